@@ -1,0 +1,22 @@
+# One node's information pair at one step. It is sent on a trigger event only.
+
+# The time of the step, and the frame of the network.
+std_msgs/Header header
+string sender
+# The stamp divided by the network's period.
+int64 step
+# Counts this sender's messages from 0, so that a receiver notices a loss.
+uint32 sequence
+# Drawn anew when the sender starts or resets, and its sequence begins again.
+uint32 session
+# Fingerprint of the model and of the settings on which neighbours must agree.
+uint32 model_id
+# The sender's tolerance b for one step.
+float64 tolerance
+# While the sender is silent: true to keep omega, false to predict it.
+bool hold
+# q = omega (x - origin). Empty means zero; it is set where large coordinates would cost digits.
+float64[] origin
+float64[] q
+# The information matrix: its upper triangle, row by row.
+float64[] omega
