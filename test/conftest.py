@@ -1,0 +1,33 @@
+"""Settings and fixtures that all tests share."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# These are read when NumPy and rclpy load, here and in every process that a test starts.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ.pop("ROS_STATIC_PEERS", None)
+os.environ.pop("ROS_DISCOVERY_SERVER", None)
+# Never the default domain, and seldom that of another run. Above 101 the ports are ephemeral ones.
+os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 101)
+
+# The same examples on every run, and no failure because the machine is busy.
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_dir() -> Path:
+    """The folder of recordings, which are not part of the repository."""
+    folder = os.environ.get("RDKF_DATA")
+    if not folder:
+        pytest.skip("RDKF_DATA is not set to the folder of recordings")
+    if not Path(folder).is_dir():
+        pytest.fail(f"RDKF_DATA names {folder}, which is not a folder")
+    return Path(folder).resolve()
