@@ -6,6 +6,10 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from rdkf_ros.bootstrap import require_ros
+
+ROS_TESTS = Path(__file__).parent / "ros"
+
 # These are read when NumPy and rclpy load, here and in every process that a test starts.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
@@ -20,6 +24,12 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+def pytest_collect_file(file_path: Path) -> None:
+    """Make a missing ROS 2 an error in test/ros, where a skip would pass unnoticed."""
+    if ROS_TESTS in file_path.parents:
+        require_ros()
 
 
 @pytest.fixture(scope="session")
