@@ -1,0 +1,1 @@
+"""The network file: read, validate, write."""

@@ -1,0 +1,208 @@
+"""Build a `Network` from a network file."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rdkf_ros.config.document import Document, Place
+from rdkf_ros.config.schema import validate
+from rdkf_ros.config.text import quote, suggest
+from rdkf_ros.core.arrays import Floats
+from rdkf_ros.core.model import AXES, Model, constant_velocity
+from rdkf_ros.core.network import Network, Node, Prior, Timing
+from rdkf_ros.core.sensors import Mount, Sensor, is_covariance
+from rdkf_ros.core.settings import PAPER_KEYS
+
+OUTPUT_COLUMNS = ("time", "node", "sent")
+_SENSOR_KEYS = {
+    "position": {"axes"},
+    "range": {"position"},
+    "range_bearing": {"position", "yaw"},
+}
+
+
+def load_network(path: str | PathLike[str]) -> Network:
+    """Read a network file. A mistake in it raises an `RdkfError` that names the line."""
+    return build_network(Document(Path(path)))
+
+
+def build_network(document: Document) -> Network:
+    validate(document)
+    data = document.data
+    model = _model(document, data["model"], data["period"])
+    nodes = tuple(_node(document, name, model) for name in data["nodes"])
+    keys, stored = _filter(document, nodes)
+    return Network(
+        model=model,
+        nodes=nodes,
+        prior=_prior(document, model),
+        filter_keys=keys,
+        stored_tolerances=stored,
+        frame=data.get("frame", "map").lstrip("/"),
+        timing=Timing(**(data.get("timing") or {})),
+    )
+
+
+def _model(document: Document, keys: dict[str, Any], period: float) -> Model:
+    general = {"states", "A", "Q"}
+    needed = general if general & set(keys) else {"axes", "acceleration_noise"}
+    forms = "give `type`, `axes` and `acceleration_noise`, or `states`, `A` and `Q`"
+    for key in sorted(set(keys) - needed if needed is general else ()):
+        raise document.error(("model", key), f"belongs to the other form of model; {forms}")
+    for key in sorted(needed - set(keys)):
+        raise document.error(("model",), f"`{key}` is missing; {forms}")
+    if needed is not general:
+        return constant_velocity("".join(sorted(keys["axes"])), keys["acceleration_noise"], period)
+    states = tuple(keys["states"])
+    for name in set(states) & set(OUTPUT_COLUMNS):
+        raise document.error(("model", "states"), f"{name!r} names a column of the output; rename it")
+    if not set(states) & set(AXES):
+        raise document.error(("model", "states"), "name the states that sensors see x, y or z")
+    transition = _square(document, ("model", "A"), keys["A"], len(states))
+    return Model(states, transition, _covariance(document, ("model", "Q"), len(states)), period)
+
+
+def _prior(document: Document, model: Model) -> Prior | None:
+    keys = document.data.get("prior")
+    if keys is None:
+        return None
+    mean = keys.get("mean", [0.0] * model.size)
+    if len(mean) != model.size:
+        cause = f"has {len(mean)} values; it takes one for each of {', '.join(model.states)}"
+        raise document.error(("prior", "mean"), cause)
+    return Prior(np.array(mean), _covariance(document, ("prior", "covariance"), model.size))
+
+
+def _filter(document: Document, nodes: tuple[Node, ...]) -> tuple[dict[str, Any], dict[str, float]]:
+    keys = dict(document.data.get("filter") or {})
+    for key in sorted(set(keys) - PAPER_KEYS if keys.get("preset") == "paper" else ()):
+        raise document.error(("filter", key), "the paper's filter has no such part; remove one")
+    if 0 < keys.get("gate", 0) < 0.5:
+        cause = "would refuse most good measurements; it is the share that passes, such as 0.999"
+        raise document.error(("filter", "gate"), cause)
+    stored = keys.get("local_tolerances")
+    if not isinstance(stored, dict):
+        return keys, {}
+    place, names = ("filter", "local_tolerances"), dict.fromkeys(node.name for node in nodes)
+    for name in stored:
+        if name not in names:
+            raise document.error((*place, name), f"no such node; {suggest(name, names)}")
+    for node in nodes:
+        if node.sensor and node.name not in stored:
+            cure = "set it to true, run `rdkf tolerances`, and paste the output here"
+            raise document.error(place, f"{node.name} is missing; {cure}")
+    return keys | {"local_tolerances": True}, stored
+
+
+def _node(document: Document, name: str, model: Model) -> Node:
+    nodes = document.data["nodes"]
+    keys = nodes[name] or {}
+    hears = keys.get("hears") or []
+    hears = [hears] if isinstance(hears, str) else hears
+    for index, sender in enumerate(hears):
+        place = ("nodes", name, "hears", index)
+        if sender not in nodes:
+            raise document.error(place, f"no node is named {quote(sender)}; {suggest(sender, nodes)}")
+        if sender == name:
+            raise document.error(place, "a node always uses its own pair; remove it from `hears`")
+    sensor = keys.get("sensor")
+    return Node(
+        name=name,
+        hears=tuple(hears),
+        sensor=None if sensor is None else _sensor(document, ("nodes", name, "sensor"), model),
+        position=_point(keys.get("position")),
+    )
+
+
+def _sensor(document: Document, place: Place, model: Model) -> Sensor:
+    keys = _at(document, place)
+    kind = keys.get("type", "position")
+    for key in sorted({"axes", "position", "yaw"} & set(keys) - _SENSOR_KEYS[kind]):
+        raise document.error((*place, key), f"a {kind} sensor has no `{key}`; check its `type`")
+    axes = {"position": keys.get("axes", model.axes), "range": "", "range_bearing": "xy"}[kind]
+    for axis in sorted(set(axes) - set(model.axes)):
+        raise document.error((*place, "axes"), f"the model has no state {axis}")
+    if "message" in keys and (keys["message"] == "Range") != (kind == "range"):
+        raise document.error((*place, "message"), f"a {kind} sensor cannot read {keys['message']}")
+    if kind == "range" and "z" in model.axes and len(keys.get("position", "xyz")) < 3:
+        raise document.error((*place, "position"), "the model has z, so give [x, y, z]")
+    return Sensor(
+        kind=kind,
+        axes=axes,
+        covariance=_noise(document, place, len(axes) or 1),
+        position=_point(keys.get("position")),
+        yaw=keys.get("yaw"),
+        topic=keys.get("topic"),
+        message_type=keys.get("message"),
+        mount=_mount(document, (*place, "mount")) if "mount" in keys else None,
+    )
+
+
+def _noise(document: Document, place: Place, size: int) -> Floats | None:
+    keys = _at(document, place)
+    if "sigma" in keys and "covariance" in keys:
+        raise document.error((*place, "sigma"), "give `sigma` or `covariance`, not both")
+    for key in {"sigma", "covariance"} & set(keys):
+        if keys.get("type") == "range_bearing" and not isinstance(keys[key], list):
+            raise document.error((*place, key), "takes two values: [range, bearing]")
+        return _covariance(document, (*place, key), size, power=2 if key == "sigma" else 1)
+    return None
+
+
+def _mount(document: Document, place: Place) -> Mount:
+    from scipy.spatial.transform import Rotation  # Slow to import, and rarely needed.
+
+    keys = _at(document, place)
+    angles = keys.get("rotation", [0.0, 0.0, 0.0])
+    if len(angles) == 4 and abs(np.linalg.norm(angles) - 1) > 0.01:
+        raise document.error((*place, "rotation"), "a quaternion [x, y, z, w] has length 1")
+    if max(map(abs, angles)) > 6.2832:
+        raise document.error((*place, "rotation"), "angles are in radians, not degrees")
+    rotation = Rotation.from_quat(angles) if len(angles) == 4 else Rotation.from_euler("xyz", angles)
+    translation = np.array([*keys.get("translation", [0.0, 0.0]), 0.0][:3])
+    return Mount(keys["frame"].lstrip("/"), rotation.as_matrix(), translation)
+
+
+def _covariance(document: Document, place: Place, size: int, power: int = 1) -> Floats:
+    """From a number, a diagonal or a matrix."""
+    value = _at(document, place)
+    if isinstance(value, list) and any(isinstance(row, list) for row in value):
+        matrix = _square(document, place, value, size)
+    elif isinstance(value, list) and len(value) != size:
+        raise document.error(place, f"has {len(value)} values, and takes {size}")
+    else:
+        matrix = np.diag(np.minimum(np.broadcast_to(value, size), 1e100) ** power)
+    if not np.allclose(matrix, matrix.T, rtol=1e-6, atol=0.0):
+        raise document.error(place, "is not symmetric")
+    matrix = 0.5 * (matrix + matrix.T)
+    if not is_covariance(matrix):
+        low, *_, high = np.linalg.eigvalsh(matrix).repeat(2)
+        raise document.error(
+            place,
+            f"is not positive definite within 1e-18 to 1e18: its eigenvalues run from {low:.3g} to "
+            f"{high:.3g}. Check it, or add a little to its diagonal",
+        )
+    return matrix
+
+
+def _square(document: Document, place: Place, rows: list[Any], size: int) -> Floats:
+    shape = f"the matrix must be {size} × {size}"
+    if len(rows) != size:
+        raise document.error(place, f"has {len(rows)} rows; {shape}")
+    for index, row in enumerate(rows):
+        if not isinstance(row, list) or len(row) != size:
+            raise document.error((*place, index), f"has {np.size(row)} values; {shape}")
+    return np.array(rows, float)
+
+
+def _point(values: list[float] | None) -> Floats | None:
+    return None if values is None else np.array([*values, 0.0][:3])
+
+
+def _at(document: Document, place: Place) -> Any:
+    value = document.data
+    for key in place:
+        value = value[key]
+    return value

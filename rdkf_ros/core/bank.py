@@ -1,0 +1,185 @@
+"""Algorithm 1 for a batch of nodes: one live node, a whole network, or many runs of one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rdkf_ros.core import linalg, steps
+from rdkf_ros.core.arrays import Flags, Floats, Ints
+from rdkf_ros.core.ceiling import ceiling_of
+from rdkf_ros.core.errors import CollapseError
+from rdkf_ros.core.network import Network
+from rdkf_ros.core.pairs import NEVER, Pairs, unsent
+from rdkf_ros.core.silence import make_silence
+from rdkf_ros.core.weighting import Weighting
+from rdkf_ros.core.wiring import Wiring
+
+# This far above the lost track's variance, a new measurement leaves no digits for the rest.
+COLLAPSE = 1e10
+
+
+class Fused(NamedTuple):
+    """The fused estimates of one step."""
+
+    means: Floats
+    covariances: Floats
+
+
+class FilterBank:
+    """A step is: corrections (see `Corrector`), `trigger`, `hear` on the links, then `fuse`."""
+
+    def __init__(
+        self, network: Network, wiring: Wiring, tolerances: Floats, step: int, *, blank: bool = False
+    ) -> None:
+        """`tolerances` has one per node of the network. With `blank` the prior is not used."""
+        self.network, self.wiring, self.step = network, wiring, step
+        self.model, self.settings = network.model, network.settings
+        self.ceiling = ceiling_of(network)
+        count, prior = wiring.count, None if blank else network.prior
+        self.pairs = unsent(
+            prior.mean if prior else np.zeros(self.model.size),
+            linalg.inverse(prior.covariance[None])[0] if prior else self.ceiling.blank(),
+            tolerances[wiring.subjects],
+        )
+        # Whether each node has ever had an estimate, and whether it has lost the track.
+        self.located: Flags = np.full(count, prior is not None)
+        self.lost: Flags = np.zeros(count, bool)
+        # θ of each row's last prediction.
+        self.risk: Floats = np.zeros(len(wiring.subjects))
+        # False only while no pair can have an unknown axis, which spares the search for one.
+        self.may_be_vague = self._has_ceiling = prior is None or not self.settings.is_paper
+        self.has_restarts = False
+
+        self._own, self._mirrors = slice(count), slice(count, 2 * count)
+        self._silence = make_silence(self.settings.silence, count)
+        self._weighting = Weighting(network)
+        self._longest_silence = int(min(network.heartbeat_steps, 2**60))
+        self._vague_above = self.ceiling.limits.min() / (1 + self.settings.delta)
+        widest = max(self.ceiling.lost_sigma**2, prior.covariance.trace() if prior else 0.0)
+        self._collapsed_above = COLLAPSE * widest
+
+    def trigger(self, *, forced: bool = False) -> Ints:
+        """The nodes that send at this step. Their mirrors now hold the pairs to send."""
+        pairs, own, mirrors = self.pairs, self._own, self._mirrors
+        silent = steps.is_predictable(
+            pairs.means[own],
+            pairs.information[own],
+            pairs.means[mirrors],
+            pairs.information[mirrors],
+            self.settings,
+        )
+        silent &= pairs.steps[mirrors] > self.step - (0 if forced else self._longest_silence)
+        if self.has_restarts:
+            silent &= pairs.restarts[own] == pairs.restarts[mirrors]
+        sends = ~silent
+        senders = sends.nonzero()[0]
+        if len(senders):
+            rows = senders + self.wiring.count
+            pairs.means[rows] = pairs.means[senders]
+            pairs.information[rows] = pairs.information[senders]
+            pairs.holds[rows] = self._silence.holds()[senders]
+            pairs.restarts[rows] = pairs.restarts[senders]
+            pairs.steps[rows] = self.step
+        return senders
+
+    def hear(self, links: Ints, pairs: Pairs) -> None:
+        """Take the pairs that came over some links. Late ones are carried to this step."""
+        for step in range(min(pairs.steps.tolist()), self.step):
+            late = (pairs.steps <= step).nonzero()[0]
+            carried = pairs.take(late)
+            covariances = linalg.inverse(carried.information)
+            if not self.settings.is_paper:
+                self.ceiling.forget(carried.means, covariances)
+            self._predict(carried, covariances)
+            pairs.put(late, carried)
+        self.has_restarts = self.has_restarts or max(pairs.restarts.tolist()) > NEVER
+        self.pairs.put(links + 2 * self.wiring.count, pairs)
+
+    def fuse(self) -> Fused:
+        """Fuse at every node, and predict every pair to the next step."""
+        pairs, own, wiring = self.pairs, self._own, self.wiring
+        covariances = linalg.inverse(pairs.information)
+        traces = linalg.traces(covariances)
+        largest = traces.max()
+        if not largest < self._collapsed_above or not traces.min() > 0:
+            self._handle_collapse(covariances, traces)
+        vague = not largest < self._vague_above
+
+        weights = self._weights(traces)
+        centres, means = pairs.means[own], pairs.means.take(wiring.members, axis=0)
+        if vague and self._has_ceiling:
+            centres, offsets = self._offsets_where_known(centres, means, weights)
+        else:
+            offsets = means - centres.take(wiring.owners, axis=0)
+        shifts, covariances[own] = steps.fuse(
+            pairs.information, offsets, weights, wiring.members, wiring.starts
+        )
+        pairs.means[own] = centres + shifts
+        self._silence.observe(traces[own], linalg.traces(covariances[own]))
+        if vague or self.may_be_vague:
+            self._apply_ceiling(covariances)
+        self.may_be_vague = vague and self._has_ceiling
+
+        fused = Fused(pairs.means[own], covariances[own])
+        self.risk = self._predict(pairs, covariances)
+        self.step += 1
+        return fused
+
+    def _weights(self, traces: Floats) -> Floats:
+        """πᵢⱼ, times 1/(1 + δ) for a silent neighbour, for each item of `wiring.members`."""
+        pairs, wiring = self.pairs, self.wiring
+        pairs.steps[self._own] = self.step
+        merits, shrinks = self._weighting(self.step - pairs.steps, traces)
+        weights = merits[wiring.members]
+        if self.has_restarts:
+            # A track that began anew replaces those from before; an average would be neither.
+            restarts = np.where(weights > 0, pairs.restarts[wiring.members], NEVER)
+            pairs.restarts[self._own] = np.maximum.reduceat(restarts, wiring.starts)
+            weights *= restarts == pairs.restarts[wiring.owners]
+        totals = np.add.reduceat(weights, wiring.starts)
+        return weights * shrinks[wiring.members] / totals[wiring.owners]
+
+    def _offsets_where_known(
+        self, centres: Floats, means: Floats, weights: Floats
+    ) -> tuple[Floats, Floats]:
+        """Centres among the known positions, and offsets that are zero for the unknown ones."""
+        wiring = self.wiring
+        known = ~self.ceiling.unknown(self.pairs.information)[wiring.members] * weights[:, None]
+        totals = np.add.reduceat(known, wiring.starts)
+        pull = np.add.reduceat(known * (means - centres[wiring.owners]), wiring.starts)
+        centres = centres + pull / np.where(totals > 0, totals, 1.0)
+        return centres, np.where(known > 0, means - centres[wiring.owners], 0.0)
+
+    def _apply_ceiling(self, covariances: Floats) -> None:
+        self.lost = self.ceiling.exceeded(covariances[self._own]).any(axis=1)
+        self.located = self.located | ~self.lost
+        if self._has_ceiling:
+            self.ceiling.forget(self.pairs.means, covariances)
+        # The paper's filter needs the ceiling only to start without a prior.
+        if self.settings.is_paper and self.located.all():
+            self._has_ceiling = False
+
+    def _predict(self, pairs: Pairs, covariances: Floats) -> Floats:
+        pairs.means, predicted, risk = steps.predict(
+            self.model, pairs.means, covariances, pairs.tolerances
+        )
+        held = pairs.holds.nonzero()[0]
+        predicted[held] = pairs.information[held]
+        pairs.information = predicted
+        return risk
+
+    def _handle_collapse(self, covariances: Floats, traces: Floats) -> None:
+        """Blank the pairs that have no digits left. For the paper's filter that is an error."""
+        pairs = self.pairs
+        broken = ~((traces < self._collapsed_above) & (traces > 0))
+        if self.settings.is_paper and broken[self._own].any():
+            name = self.network.names[self.wiring.subjects[broken.argmax()]]
+            raise CollapseError(
+                f"the paper's filter collapsed at node {name}, at {self.step * self.model.period:.1f}"
+                " s: with no measurements its information decays until Ω is singular. The default "
+                "filter survives this; leave out `preset: paper`"
+            )
+        pairs.means[broken] = np.nan_to_num(pairs.means[broken]) * self.ceiling.is_position
+        pairs.information[broken] = self.ceiling.blank()
+        covariances[broken] = np.diag(self.ceiling.variances)
+        traces[broken] = self.ceiling.variances.sum()

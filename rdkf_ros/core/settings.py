@@ -1,0 +1,63 @@
+"""The filter's settings, and the presets that fill in those that a user leaves out."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from scipy.optimize import brentq
+
+REFERENCE_PERIOD = 0.1
+PRESETS = ("default", "paper")
+PAPER_KEYS = frozenset(("preset", "tolerance", "local_tolerances", "alpha", "beta", "delta"))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`gate` and `heartbeat` are off at 0. `lost_sigma` is None to derive it from the network."""
+
+    preset: Literal["default", "paper"]
+    tolerance: float
+    alpha: float
+    beta: float
+    delta: float
+    silence: Literal["predicted", "held", "adaptive"]
+    weights: Literal["uniform", "informed"]
+    gate: float
+    heartbeat: float
+    lost_sigma: float | None = None
+    local_tolerances: bool = False
+
+    @property
+    def is_paper(self) -> bool:
+        return self.preset == "paper"
+
+
+PAPER = Settings("paper", 0.05, 10.0, 0.2, 0.5, "predicted", "uniform", gate=0.0, heartbeat=0.0)
+DEFAULT = Settings("default", 0.005, 0.55, 1.0, 0.25, "adaptive", "informed", 0.9999, heartbeat=1.5)
+
+
+def resolve(period: float, given: dict[str, Any]) -> Settings:
+    """The preset named in `given`, with the other given keys laid over it."""
+    if given.get("preset") == "paper":
+        return replace(PAPER, **given)
+    defaults = replace(
+        DEFAULT,
+        tolerance=tolerance_at(period, DEFAULT.tolerance),
+        # On a slow network a fixed time would make the heartbeat most of the traffic.
+        heartbeat=DEFAULT.heartbeat * max(1.0, period / REFERENCE_PERIOD),
+    )
+    return replace(defaults, **given)
+
+
+def tolerance_at(period: float, tolerance: float) -> float:
+    """The b that forgets as much per second at `period` as `tolerance` does at 0.1 s.
+
+    A step multiplies the largest variance by up to eᶠ, where eᶠ - 1 - f = 2b. The f of
+    successive steps add up, so f is kept in proportion to the period.
+    """
+    if period == REFERENCE_PERIOD or tolerance == 0:
+        return tolerance
+    fading = brentq(lambda f: math.expm1(f) - f - 2 * tolerance, 0.0, 50.0)
+    # Past a thousandfold loss in one step, the step has forgotten all that it can.
+    fading = min(fading * period / REFERENCE_PERIOD, math.log(1000))
+    return float(0.5 * (math.expm1(fading) - fading))
