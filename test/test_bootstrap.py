@@ -109,6 +109,7 @@ def test_the_wheels_are_not_advised_where_they_cannot_run(monkeypatch, machine, 
 
 
 def test_missing_compiler_and_headers_are_named(monkeypatch, tmp_path):
+    monkeypatch.setattr(messages, "share_directory", lambda: ROOT)
     monkeypatch.setenv("CXX", "no-such-compiler")
     monkeypatch.setattr(sysconfig, "get_path", lambda name: str(tmp_path))
     with pytest.raises(RdkfError, match=r"C\+\+ compiler and Python's headers.*g\+\+ python3.*dev"):
@@ -116,6 +117,7 @@ def test_missing_compiler_and_headers_are_named(monkeypatch, tmp_path):
 
 
 def test_cache_that_cannot_be_written_names_the_cure(monkeypatch, tmp_path):
+    monkeypatch.setattr(messages, "share_directory", lambda: ROOT)
     monkeypatch.setattr(messages, "check_toolchain", lambda: None)
     (tmp_path / "file").touch()
     with pytest.raises(RdkfError, match="RDKF_CACHE"):

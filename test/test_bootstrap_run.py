@@ -41,7 +41,7 @@ def test_run_refuses_an_unsuitable_interpreter(monkeypatch):
     monkeypatch.setenv("RDKF_PYTHON", "false")
     result = subprocess.run([ROOT / "run", "true"], capture_output=True, text=True)
     assert result.returncode == 2
-    assert "RDKF_PYTHON=false is not a Python 3.10" in result.stderr
+    assert "RDKF_PYTHON=false is not Python 3.10" in result.stderr
 
 
 @pytest.mark.parametrize(

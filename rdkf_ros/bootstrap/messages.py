@@ -108,6 +108,8 @@ def _build(share: Path, prefix: Path) -> None:
             "CMAKE_BUILD_TYPE": "Release",
             "CMAKE_INSTALL_PREFIX": staging,
             "CMAKE_INSTALL_RPATH": "$ORIGIN",
+            # As colcon does: a sourced ROS 2 need not set CMake's own variable.
+            "CMAKE_PREFIX_PATH": os.environ.get("AMENT_PREFIX_PATH", "").replace(os.pathsep, ";"),
             "PYTHON_INSTALL_DIR": "python",
             "Python3_EXECUTABLE": sys.executable,
         }

@@ -67,6 +67,13 @@ def _install(venv: Path, requirements: Path, log: Path, *, sourced: bool) -> Non
         constraints = venv / "constraints.txt"
         constraints.write_text(_system_numpy())
         run_tool([*pip, "-r", requirements / "dev.txt", "-c", constraints], log=log)
+        # pip writes no script for a tool that the system has, and the system's own script would
+        # run outside this environment.
+        for tool in ("pytest", "mypy"):
+            script = venv / "bin" / tool
+            if not script.exists():
+                script.write_text(f'#!/bin/sh\nexec "$(dirname "$0")/python" -m {tool} "$@"\n')
+                script.chmod(0o755)
     else:
         # pip would count a package on PYTHONPATH as installed.
         environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
