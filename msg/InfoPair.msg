@@ -15,6 +15,8 @@ uint32 model_id
 float64 tolerance
 # While the sender is silent: true to keep omega, false to predict it.
 bool hold
+# The step at which the track last began anew somewhere else, or -2^62. The newest track wins.
+int64 restart_step
 # q = omega (x - origin). Empty means zero; it is set where large coordinates would cost digits.
 float64[] origin
 float64[] q

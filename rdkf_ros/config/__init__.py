@@ -1,1 +1,1 @@
-"""The network file: read, validate, write."""
+"""The files that users write: the network file, tables and trajectories."""

@@ -78,6 +78,7 @@ class Document:
             return [self._convert(item, (*place, k)) for k, item in enumerate(node.value)]
         if isinstance(node, MappingNode):
             return self._mapping(node, place)
+        assert isinstance(node, ScalarNode)
         text = node.value
         if node.style is not None:
             return text

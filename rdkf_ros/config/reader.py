@@ -1,5 +1,7 @@
 """Build a `Network` from a network file."""
 
+import math
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -7,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from rdkf_ros.config.document import Document, Place
-from rdkf_ros.config.schema import validate
+from rdkf_ros.config.schema import validate, validate_filter
 from rdkf_ros.config.text import quote, suggest
 from rdkf_ros.core.arrays import Floats
+from rdkf_ros.core.errors import RdkfError
 from rdkf_ros.core.model import AXES, Model, constant_velocity
 from rdkf_ros.core.network import Network, Node, Prior, Timing
 from rdkf_ros.core.sensors import Mount, Sensor, is_covariance
@@ -57,7 +60,9 @@ def _model(document: Document, keys: dict[str, Any], period: float) -> Model:
         return constant_velocity("".join(sorted(keys["axes"])), keys["acceleration_noise"], period)
     states = tuple(keys["states"])
     for name in set(states) & set(OUTPUT_COLUMNS):
-        raise document.error(("model", "states"), f"{name!r} names a column of the output; rename it")
+        raise document.error(
+            ("model", "states"), f"{name!r} names a column of the output; rename it"
+        )
     if not set(states) & set(AXES):
         raise document.error(("model", "states"), "name the states that sensors see x, y or z")
     transition = _square(document, ("model", "A"), keys["A"], len(states))
@@ -75,13 +80,32 @@ def _prior(document: Document, model: Model) -> Prior | None:
     return Prior(np.array(mean), _covariance(document, ("prior", "covariance"), model.size))
 
 
+def override_filter(network: Network, keys: dict[str, Any]) -> Network:
+    """Lay settings from elsewhere, such as ROS parameters, over those of the file."""
+    if not keys:
+        return network
+    validate_filter(keys)
+    keys = {key: float(value) if type(value) is int else value for key, value in keys.items()}
+    network = network.with_preset(keys.get("preset", network.settings.preset)).with_filter(**keys)
+    for key, cause in _filter_faults(network.filter_keys):
+        raise RdkfError(f"{key}: {cause}")
+    return network
+
+
+def _filter_faults(keys: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for key, value in keys.items():
+        if keys.get("preset") == "paper" and key not in PAPER_KEYS:
+            yield key, "the paper's filter has no such part; remove this or `preset: paper`"
+        if isinstance(value, float) and math.isnan(value):
+            yield key, "is not a number"
+    if 0 < keys.get("gate", 0) < 0.5:
+        yield "gate", "would refuse most measurements; it is the share that passes, such as 0.999"
+
+
 def _filter(document: Document, nodes: tuple[Node, ...]) -> tuple[dict[str, Any], dict[str, float]]:
     keys = dict(document.data.get("filter") or {})
-    for key in sorted(set(keys) - PAPER_KEYS if keys.get("preset") == "paper" else ()):
-        raise document.error(("filter", key), "the paper's filter has no such part; remove one")
-    if 0 < keys.get("gate", 0) < 0.5:
-        cause = "would refuse most good measurements; it is the share that passes, such as 0.999"
-        raise document.error(("filter", "gate"), cause)
+    for key, cause in _filter_faults(keys):
+        raise document.error(("filter", key), cause)
     stored = keys.get("local_tolerances")
     if not isinstance(stored, dict):
         return keys, {}
@@ -104,7 +128,9 @@ def _node(document: Document, name: str, model: Model) -> Node:
     for index, sender in enumerate(hears):
         place = ("nodes", name, "hears", index)
         if sender not in nodes:
-            raise document.error(place, f"no node is named {quote(sender)}; {suggest(sender, nodes)}")
+            raise document.error(
+                place, f"no node is named {quote(sender)}; {suggest(sender, nodes)}"
+            )
         if sender == name:
             raise document.error(place, "a node always uses its own pair; remove it from `hears`")
     sensor = keys.get("sensor")
@@ -160,7 +186,9 @@ def _mount(document: Document, place: Place) -> Mount:
         raise document.error((*place, "rotation"), "a quaternion [x, y, z, w] has length 1")
     if max(map(abs, angles)) > 6.2832:
         raise document.error((*place, "rotation"), "angles are in radians, not degrees")
-    rotation = Rotation.from_quat(angles) if len(angles) == 4 else Rotation.from_euler("xyz", angles)
+    rotation = (
+        Rotation.from_quat(angles) if len(angles) == 4 else Rotation.from_euler("xyz", angles)
+    )
     translation = np.array([*keys.get("translation", [0.0, 0.0]), 0.0][:3])
     return Mount(keys["frame"].lstrip("/"), rotation.as_matrix(), translation)
 

@@ -10,6 +10,7 @@ from jsonschema import Draft7Validator, ValidationError
 
 from rdkf_ros.config.document import Document, Place
 from rdkf_ros.config.text import quote, suggest
+from rdkf_ros.core.errors import RdkfError
 
 _KINDS = {
     "object": "a mapping of `key: value`",
@@ -23,7 +24,12 @@ _BOUNDS = {
     "exclusiveMinimum": "must be more than {:g}",
     "maximum": "must be at most {:g}",
 }
-_COUNTS = {"minItems": "least", "maxItems": "most", "minProperties": "least", "maxProperties": "most"}
+_COUNTS = {
+    "minItems": "least",
+    "maxItems": "most",
+    "minProperties": "least",
+    "maxProperties": "most",
+}
 
 
 @cache
@@ -37,6 +43,14 @@ def validate(document: Document) -> None:
         # A misspelt key is also a missing one; the spelling is the cause.
         first = min(errors, key=lambda error: error.validator != "additionalProperties")
         raise document.error(*_explain(first))
+
+
+def validate_filter(keys: dict[str, Any]) -> None:
+    """Hold settings that come from elsewhere to the rules of the file's `filter`."""
+    rules = schema()["properties"]["filter"] | {"definitions": schema()["definitions"]}
+    for error in Draft7Validator(rules).iter_errors(keys):
+        place, cause = _explain(error)
+        raise RdkfError(f"{place[0]}: {cause}")
 
 
 def _explain(error: ValidationError) -> tuple[Place, str]:

@@ -1,8 +1,8 @@
 """Open the text files that people write, however they were saved."""
 
 import codecs
-from difflib import get_close_matches
 from collections.abc import Iterable
+from difflib import get_close_matches
 from pathlib import Path
 from typing import TextIO
 

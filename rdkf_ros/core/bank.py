@@ -29,7 +29,13 @@ class FilterBank:
     """A step is: corrections (see `Corrector`), `trigger`, `hear` on the links, then `fuse`."""
 
     def __init__(
-        self, network: Network, wiring: Wiring, tolerances: Floats, step: int, *, blank: bool = False
+        self,
+        network: Network,
+        wiring: Wiring,
+        tolerances: Floats,
+        step: int,
+        *,
+        blank: bool = False,
     ) -> None:
         """`tolerances` has one per node of the network. With `blank` the prior is not used."""
         self.network, self.wiring, self.step = network, wiring, step
@@ -58,7 +64,7 @@ class FilterBank:
         widest = max(self.ceiling.lost_sigma**2, prior.covariance.trace() if prior else 0.0)
         self._collapsed_above = COLLAPSE * widest
 
-    def trigger(self, *, forced: bool = False) -> Ints:
+    def trigger(self) -> Ints:
         """The nodes that send at this step. Their mirrors now hold the pairs to send."""
         pairs, own, mirrors = self.pairs, self._own, self._mirrors
         silent = steps.is_predictable(
@@ -68,7 +74,7 @@ class FilterBank:
             pairs.information[mirrors],
             self.settings,
         )
-        silent &= pairs.steps[mirrors] > self.step - (0 if forced else self._longest_silence)
+        silent &= pairs.steps[mirrors] > self.step - self._longest_silence
         if self.has_restarts:
             silent &= pairs.restarts[own] == pairs.restarts[mirrors]
         sends = ~silent
@@ -151,7 +157,7 @@ class FilterBank:
         return centres, np.where(known > 0, means - centres[wiring.owners], 0.0)
 
     def _apply_ceiling(self, covariances: Floats) -> None:
-        self.lost = self.ceiling.exceeded(covariances[self._own]).any(axis=1)
+        self.lost = np.logical_or.reduce(self.ceiling.exceeded(covariances[self._own]), axis=1)
         self.located = self.located | ~self.lost
         if self._has_ceiling:
             self.ceiling.forget(self.pairs.means, covariances)
@@ -174,9 +180,10 @@ class FilterBank:
         broken = ~((traces < self._collapsed_above) & (traces > 0))
         if self.settings.is_paper and broken[self._own].any():
             name = self.network.names[self.wiring.subjects[broken.argmax()]]
+            time = self.step * self.model.period
             raise CollapseError(
-                f"the paper's filter collapsed at node {name}, at {self.step * self.model.period:.1f}"
-                " s: with no measurements its information decays until Ω is singular. The default "
+                f"the paper's filter collapsed at node {name}, at {time:.1f} s: with no "
+                "measurements its information decays until Ω is singular. The default "
                 "filter survives this; leave out `preset: paper`"
             )
         pairs.means[broken] = np.nan_to_num(pairs.means[broken]) * self.ceiling.is_position

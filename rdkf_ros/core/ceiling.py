@@ -35,7 +35,9 @@ class Ceiling:
 
         self.limits = np.where(self.is_position, self.lost_sigma**2, 1e8 * self.variances)
         self._unknown_below = np.where(self.is_position, (10 * self.lost_sigma) ** -2.0, 0.0)
-        coupled = (model.transition != 0) | (model.transition.T != 0) | np.eye(model.size, dtype=bool)
+        coupled = (
+            (model.transition != 0) | (model.transition.T != 0) | np.eye(model.size, dtype=bool)
+        )
         self._same_block = np.linalg.matrix_power(coupled, model.size)
 
     def blank(self, widening: float = 1.0) -> Floats:

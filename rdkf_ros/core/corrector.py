@@ -81,7 +81,9 @@ class Corrector:
             if far or not trial.excess <= 1:
                 overruled = self._overrule(gate, row, sensor, measurement, trial, miss)
                 if overruled is None:
-                    return Refusal("outlier", f"{math.hypot(*miss):.3g} from the estimate")
+                    return Refusal(
+                        "outlier", f"a measurement is {math.hypot(*miss):.3g} m from the estimate"
+                    )
                 trial = overruled
             elif gate.doubts:
                 gate.doubts.pop(row, None)
@@ -89,7 +91,12 @@ class Corrector:
         return None
 
     def _try(
-        self, sensor: Sensor, measurement: Measurement, means: Floats, information: Floats, vague: bool
+        self,
+        sensor: Sensor,
+        measurement: Measurement,
+        means: Floats,
+        information: Floats,
+        vague: bool,
     ) -> _Trial:
         bank = self.bank
         terms = linearise(
@@ -100,7 +107,13 @@ class Corrector:
         return _Trial(means, information, surprise.item() / limit, terms)
 
     def _overrule(
-        self, gate: Gate, row: int, sensor: Sensor, measurement: Measurement, trial: _Trial, miss: Floats
+        self,
+        gate: Gate,
+        row: int,
+        sensor: Sensor,
+        measurement: Measurement,
+        trial: _Trial,
+        miss: Floats,
     ) -> _Trial | None:
         """The pair to take if this and the earlier refused measurements prove the track wrong."""
         bank, terms = self.bank, trial.terms
@@ -111,7 +124,9 @@ class Corrector:
         if len(doubts.measurements) < 2:
             return None
         if 1 < trial.excess < NEAR_MISS and variance > doubts.first_variance:
-            return self._try(sensor, measurement, terms.means, terms.information / trial.excess, False)
+            return self._try(
+                sensor, measurement, terms.means, terms.information / trial.excess, False
+            )
 
         vague = trial.excess <= 1
         if not (vague or variance > UNSUPPORTED * doubts.first_variance):

@@ -103,7 +103,7 @@ def _range(
     axes = [AXES.index(axis) for axis in model.axes]
     offset = -anchor
     offset[axes] += mean[model.positions]
-    squared = max(offset @ offset, 1e-18)
+    squared = max(float(offset @ offset), 1e-18)
     gradient = np.zeros(model.size)
     gradient[model.positions] = offset[axes] / math.sqrt(squared)
     across = max(covariance.diagonal()[model.positions].sum() - gradient @ covariance @ gradient, 0)

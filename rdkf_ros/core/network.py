@@ -79,9 +79,15 @@ class Network:
             raise RdkfError(f"the network has no node {name!r}; {hint}")
         return self.nodes[self.indices[name]]
 
+    def measurement_topic(self, name: str) -> str:
+        return self.sensors[name].topic or f"{name}/measurement"
+
     def with_filter(self, **keys: Any) -> "Network":
         """The same network with some filter settings replaced."""
-        return replace(self, filter_keys={**self.filter_keys, **keys})
+        # Stored local tolerances follow from b.
+        is_same = keys.get("tolerance", self.settings.tolerance) == self.settings.tolerance
+        stored = self.stored_tolerances if is_same else {}
+        return replace(self, filter_keys=self.filter_keys | keys, stored_tolerances=stored)
 
     def with_preset(self, preset: str) -> "Network":
         """The same network under `preset`, without the trigger settings of the other preset."""
@@ -133,7 +139,8 @@ class Network:
         """A fingerprint of all that a node must share with its neighbours to read their silence."""
         model, settings = self.model, self.settings
         # Nine digits, so that machines that round differently still agree.
-        numbers = (*model.transition.flat, *model.noise.flat, settings.delta, settings.heartbeat)
+        shared = (settings.delta, settings.heartbeat, settings.lost_sigma or 0.0)
+        numbers = (*model.transition.flat, *model.noise.flat, *shared)
         parts = (self.frame, *model.states, str(model.period_ns), settings.preset)
         text = " ".join((*parts, *(f"{number + 0.0:.9g}" for number in numbers)))
         return zlib.crc32(text.encode()) or 1

@@ -70,27 +70,32 @@ def screen(sensor: Sensor, measurement: Measurement) -> Refusal | None:
     """Refuse a measurement that no filter could use."""
     values, columns = measurement.values, sensor.columns
     if values.shape != (len(columns),):
-        return Refusal("wrong_size", f"{values.size} values given for {', '.join(columns)}")
+        return Refusal(
+            "wrong_size", f"a measurement has {values.size} values for {', '.join(columns)}"
+        )
     for column, value in zip(columns, values.tolist(), strict=True):
         if not abs(value) < LARGEST_VALUE:
-            return Refusal("not_finite", f"{column} is {value}")
+            return Refusal("not_finite", f"a measurement's {column} is {value}")
     if sensor.covariance is None:
         covariance = measurement.covariance
         if covariance is None or covariance.shape != 2 * values.shape:
-            return Refusal("no_covariance", "it has no covariance: give the sensor a `sigma`")
+            return Refusal(
+                "no_covariance", "a measurement has no covariance: give the sensor a `sigma`"
+            )
         if not is_covariance(covariance):
             return Refusal(
                 "bad_covariance",
-                f"its covariance, with variances {covariance.diagonal().tolist()}, is not "
-                "positive definite: give the sensor a `sigma`",
+                f"a measurement's covariance, with variances {covariance.diagonal().tolist()}, "
+                "is not positive definite: give the sensor a `sigma`",
             )
     if sensor.kind == "position":
         return None
     if values[0] < 0:
-        return Refusal("out_of_range", f"range is {values[0]}")
+        return Refusal("out_of_range", f"a range is {values[0]}")
     position, yaw = pose_of(sensor, measurement)
     needs_yaw = sensor.kind == "range_bearing"
-    if not np.abs(position).max() < LARGEST_VALUE or (needs_yaw and not math.isfinite(yaw)):
+    is_placed = position.shape == (3,) and np.abs(position).max() < LARGEST_VALUE
+    if not is_placed or (needs_yaw and not math.isfinite(yaw)):
         keys = "`position` and `yaw`" if needs_yaw else "`position`"
         return Refusal("no_pose", f"the sensor's pose is not known: give the sensor a {keys}")
     return None
@@ -100,7 +105,9 @@ def pose_of(sensor: Sensor, measurement: Measurement) -> tuple[Floats, float]:
     """Where the sensor stood (x, y, z) and how it was turned; NaN where that is not known."""
     position = sensor.position if sensor.position is not None else measurement.sensor_position
     yaw = sensor.yaw if sensor.yaw is not None else measurement.sensor_yaw
-    return (np.full(3, np.nan) if position is None else position), (math.nan if yaw is None else yaw)
+    return (np.full(3, np.nan) if position is None else position), (
+        math.nan if yaw is None else yaw
+    )
 
 
 def covariance_of(sensor: Sensor, measurement: Measurement) -> Floats:

@@ -33,7 +33,7 @@ class Settings:
 
 
 PAPER = Settings("paper", 0.05, 10.0, 0.2, 0.5, "predicted", "uniform", gate=0.0, heartbeat=0.0)
-DEFAULT = Settings("default", 0.005, 0.55, 1.0, 0.25, "adaptive", "informed", 0.9999, heartbeat=1.5)
+DEFAULT = Settings("default", 0.005, 0.55, 1.0, 0.3, "adaptive", "informed", 0.9999, heartbeat=1.5)
 
 
 def resolve(period: float, given: dict[str, Any]) -> Settings:

@@ -22,10 +22,10 @@ class AdaptiveSilence:
     """Hold while measurements or neighbours make up for what prediction loses; else predict."""
 
     MEMORY = 0.75
-    SHARE = 0.4
+    SHARE = 0.25
 
     def __init__(self, count: int) -> None:
-        self._previous = np.zeros(count)
+        self._previous: Floats = np.zeros(count)
         self._replenished = np.zeros(count)
 
     def observe(self, corrected: Floats, fused: Floats) -> None:
@@ -39,4 +39,6 @@ class AdaptiveSilence:
 
 
 def make_silence(name: str, count: int) -> FixedSilence | AdaptiveSilence:
-    return AdaptiveSilence(count) if name == "adaptive" else FixedSilence(count, hold=name == "held")
+    return (
+        AdaptiveSilence(count) if name == "adaptive" else FixedSilence(count, hold=name == "held")
+    )

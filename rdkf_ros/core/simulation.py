@@ -1,6 +1,7 @@
-"""Targets and measurements for a network: least-favorable, nominal, or along a given path."""
+"""A network as one linear model: its local tolerances, and its least-favorable paths."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,12 @@ from rdkf_ros.core.arrays import Floats
 from rdkf_ros.core.errors import RdkfError
 from rdkf_ros.core.least_favorable import Distortion, GlobalModel
 from rdkf_ros.core.network import Network, Prior
+
+
+def is_linear(network: Network) -> bool:
+    """Whether the network has a `global_model`."""
+    sensors = network.sensors.values()
+    return bool(sensors) and all(s.kind == "position" and s.covariance is not None for s in sensors)
 
 
 def global_model(network: Network, tolerance: float) -> GlobalModel:
@@ -33,6 +40,7 @@ def local_tolerances(network: Network) -> dict[str, float]:
     return dict.fromkeys(network.names, tolerance) | local
 
 
+@lru_cache(maxsize=4)
 def node_tolerances(network: Network) -> Floats:
     """The tolerance that each node's filter uses."""
     settings = network.settings

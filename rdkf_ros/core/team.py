@@ -51,7 +51,9 @@ class Team:
         seed: int | list[int] = 0,
     ) -> None:
         self._loss, self._late = radio.loss, radio.late_steps(network)
-        wiring = wire(network, range(len(network.nodes)), runs, links=bool(self._loss or self._late))
+        wiring = wire(
+            network, range(len(network.nodes)), runs, links=bool(self._loss or self._late)
+        )
         self.bank = FilterBank(network, wiring, tolerances, first_step)
         self.corrector = Corrector(self.bank)
         self._random = np.random.default_rng(seed)

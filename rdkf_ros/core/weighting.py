@@ -5,13 +5,13 @@ import numpy as np
 from rdkf_ros.core.arrays import Floats, Ints
 from rdkf_ros.core.network import Network
 
-SHARPNESS = 3
+SHARPNESS = 2
 FADING = 0.9
 FADING_STEPS = 20
 
 
 class Weighting:
-    """`uniform` is the paper's 1/(in-degree + 1). `informed` is ∝ 0.9^age / tr(Ω⁻¹)³.
+    """`uniform` is the paper's 1/(in-degree + 1). `informed` is ∝ 0.9^age / tr(Ω⁻¹)².
 
     A pair that was never heard, or whose sender counts as dead, has no weight.
     """

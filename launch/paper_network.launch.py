@@ -1,0 +1,43 @@
+"""A whole network and a simulated target. By default it is the paper's, with the paper's filter."""
+
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+
+from rdkf_ros.bootstrap import share_directory
+from rdkf_ros.nodes.launching import Arguments, actions, common_arguments
+from rdkf_ros.nodes.plan import Process, make_plan
+
+
+def start(context: LaunchContext) -> list[Any]:
+    arguments = Arguments(context)
+    preset, trajectory = arguments.text("preset"), arguments.text("trajectory")
+    template = Process(
+        network=Path(arguments.text("network")).expanduser(),
+        preset=None if preset == "file" else preset,
+        seed=arguments.whole_number("seed"),
+        motion=arguments.text("motion"),
+        trajectory=Path(trajectory).expanduser() if trajectory else None,
+    )
+    processes, rviz = arguments.whole_number("processes"), arguments.flag("rviz")
+    return actions(
+        make_plan(template, simulate_target=True, processes=processes, rviz=rviz), arguments
+    )
+
+
+def generate_launch_description() -> LaunchDescription:
+    network = str(share_directory() / "config" / "paper_network.yaml")
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, default, description in (
+            ("network", network, "The network file."),
+            ("preset", "paper", "paper, default, or file for the network file's own."),
+            ("seed", "0", "Seed of the simulated target."),
+            ("processes", "1", "Processes over which to spread the nodes."),
+            ("motion", "least_favorable", "least_favorable or nominal."),
+            ("trajectory", "", "A TUM or CSV path for the target to follow."),
+        )
+    ]
+    return LaunchDescription([*declared, *common_arguments(), OpaqueFunction(function=start)])

@@ -1,0 +1,31 @@
+"""One robot's share of a network."""
+
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+
+from rdkf_ros.nodes.launching import Arguments, actions, common_arguments
+from rdkf_ros.nodes.plan import Process, make_plan
+
+
+def start(context: LaunchContext) -> list[Any]:
+    arguments = Arguments(context)
+    names = tuple(name.strip() for name in arguments.text("node").split(","))
+    template = Process(network=Path(arguments.text("network")).expanduser(), nodes=names)
+    return actions(make_plan(template, rviz=arguments.flag("rviz")), arguments, ("publish_tf",))
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("network", description="The network file."),
+            DeclareLaunchArgument("node", description="This robot's node, or several with commas."),
+            DeclareLaunchArgument(
+                "publish_tf", default_value="false", description="Broadcast the estimate with tf2."
+            ),
+            *common_arguments(),
+            OpaqueFunction(function=start),
+        ]
+    )

@@ -1,0 +1,108 @@
+"""The public Python interface, for programs with a transport of their own."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rdkf_ros.config.reader import load_network
+from rdkf_ros.core.arrays import Floats
+from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.core.info_pair import InfoPair
+from rdkf_ros.core.local_filter import Estimate, LocalFilter
+from rdkf_ros.core.model import NANOSECONDS
+from rdkf_ros.core.network import Network
+from rdkf_ros.core.refusals import Refusal
+from rdkf_ros.core.sensors import Measurement
+from rdkf_ros.core.simulation import node_tolerances
+
+__all__ = ["Estimate", "InfoPair", "Network", "NodeFilter", "RdkfError", "Refusal", "load_network"]
+
+LARGEST_TIME = 9e9  # Seconds; nanoseconds beyond it overflow 64 bits.
+
+
+class NodeFilter:
+    """The filter of the node `name` in a network.
+
+    Once a period, call `begin_step` and deliver its pair to the nodes that hear this one. Give
+    them a moment, then call `finish_step`. Measurements and pairs may be added at any time, from
+    the same thread. Times are in seconds, on a clock that all nodes share.
+    """
+
+    def __init__(self, network: Network, name: str) -> None:
+        network.node(name)
+        tolerance = node_tolerances(network).item(network.indices[name])
+        self._filter = LocalFilter(network, name, tolerance)
+        self._model = network.model
+
+    @property
+    def name(self) -> str:
+        return self._filter.node.name
+
+    @property
+    def hears(self) -> tuple[str, ...]:
+        """The nodes whose pairs this one needs."""
+        return self._filter.node.hears
+
+    def add_measurement(
+        self,
+        time: float,
+        values: ArrayLike,
+        *,
+        covariance: ArrayLike | None = None,
+        sensor_position: Sequence[float] | None = None,
+        sensor_yaw: float | None = None,
+    ) -> None:
+        """Queue what the sensor measured: its `axes` in order, a range, or a range and a bearing.
+
+        The keywords supply what the network file leaves out.
+        """
+        if self._filter.measurements is None:
+            raise RdkfError(f"{self.name} is a relay: the network file gives it no `sensor`")
+        position = None
+        if sensor_position is not None:
+            position = np.append(_numbers(sensor_position, 1), 0.0)[:3]
+        self._filter.measurements.add(
+            Measurement(
+                _nanoseconds(time),
+                _numbers(values, 1),
+                None if covariance is None else _numbers(covariance, 2),
+                position,
+                sensor_yaw,
+            )
+        )
+
+    def add_pair(self, pair: InfoPair) -> None:
+        """Queue a neighbour's pair. It may be late, early, repeated or out of order."""
+        self._filter.pairs.add(pair)
+
+    def begin_step(self, time: float) -> InfoPair | None:
+        """Use the measurements up to the step nearest `time`. Returns the pair to send, if any."""
+        return self._filter.begin_step(self._model.nearest_step(_nanoseconds(time)))
+
+    def finish_step(self) -> Estimate | None:
+        """Fuse with the neighbours. Returns None until the target has been located once."""
+        return self._filter.finish_step()
+
+    def take_refusals(self) -> list[Refusal]:
+        """The measurements and pairs not used since the last call, up to the latest 256."""
+        return self._filter.refusals.take()
+
+    def reset(self) -> None:
+        """Forget the track. The next step may be at any time."""
+        self._filter.reset()
+
+
+def _nanoseconds(time: float) -> int:
+    if not abs(time) < LARGEST_TIME:
+        raise RdkfError(f"{time!r} is not a time in seconds")
+    seconds = math.floor(time)
+    return seconds * NANOSECONDS + round((time - seconds) * NANOSECONDS)
+
+
+def _numbers(values: ArrayLike, dimensions: int) -> Floats:
+    try:
+        return np.array(values, float, ndmin=dimensions)
+    except (TypeError, ValueError):
+        raise RdkfError(f"{values!r} is not an array of numbers") from None

@@ -1,0 +1,40 @@
+"""The `rdkf` command."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from rdkf_ros.cli.parser import make_parser
+from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.nodes.signals import use_one_thread
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    split = words.index("--ros-args") if "--ros-args" in words else len(words)
+    parser = make_parser()
+    arguments = parser.parse_args(words[:split])
+    arguments.ros_arguments = words[split:]
+    if arguments.ros_arguments and arguments.module != "live":
+        parser.error("--ros-args goes with `run` and `demo` only")
+    use_one_thread()
+    # As an exception, so that scratch files and worker processes are cleared away.
+    earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        # Each command loads only the libraries that it needs.
+        command = getattr(import_module(f"{__name__}.{arguments.module}"), arguments.command)
+        status = command(arguments) or 0
+        sys.stdout.flush()
+    except RdkfError as error:
+        print(f"rdkf: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except BrokenPipeError:  # As in `rdkf generate | head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+    return status

@@ -1,0 +1,89 @@
+"""The commands that run networks without ROS."""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+
+from rdkf_ros.bootstrap import share_directory
+from rdkf_ros.cli.output import about, note, warn
+from rdkf_ros.config.reader import load_network
+from rdkf_ros.config.writer import to_yaml
+from rdkf_ros.core.assumptions import structural_faults
+from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.core.network import Network
+from rdkf_ros.core.team import Radio
+from rdkf_ros.offline import replay as replaying
+from rdkf_ros.offline import study_report
+from rdkf_ros.offline import tune as tuning
+from rdkf_ros.offline.judges import RecordedJudge, SimulatedJudge
+from rdkf_ros.offline.output import staged
+from rdkf_ros.offline.sources import load_recording
+from rdkf_ros.offline.study import Study
+from rdkf_ros.offline.study_figures import draw_all
+from rdkf_ros.offline.tune_picture import draw_tuning
+from rdkf_ros.offline.workers import all_cores
+
+
+def replay(arguments: Namespace) -> None:
+    network = _load(arguments.network, arguments.preset)
+    recording = load_recording(arguments.input, network, arguments.truth)
+    warn(recording.warnings)
+    inputs = (arguments.network, arguments.input, Path(arguments.truth or arguments.input))
+    with staged(arguments.out, inputs) as folder, about(arguments.network):
+        summary = replaying.replay(recording, folder, _radio(arguments), arguments.seed)
+    print(replaying.describe(summary, recording))
+    if summary["share_lost"] == 1:
+        warn(["no node ever located the target; do the recorded sensors see every axis?"])
+    note(f"wrote estimates.csv, paths/, replay.png and summary.json to {arguments.out}")
+
+
+def study(arguments: Namespace) -> None:
+    path = arguments.network or share_directory() / "config" / "paper_network.yaml"
+    network = _load(path)
+    with staged(arguments.out, (path,)) as folder, about(path):
+        results = Study(
+            network, steps=arguments.steps, seed=arguments.seed, radio=_radio(arguments)
+        )
+        results.run(arguments.runs, arguments.jobs or all_cores())
+        table, summary = study_report.table(results), study_report.summary(results)
+        (folder / "table.md").write_text(table, encoding="utf-8")
+        (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        draw_all(results, folder)
+    print(table, end="")
+    note(f"wrote summary.json, table.md and the figures to {arguments.out}")
+
+
+def tune(arguments: Namespace) -> None:
+    if bool(arguments.recording) != bool(arguments.truth):
+        raise RdkfError("--recording and --truth go together")
+    network, picture, radio = _load(arguments.network), arguments.picture, _radio(arguments)
+    judge: tuning.Judge
+    with staged(picture.parent) as folder, about(arguments.network):
+        if arguments.recording:
+            recording = load_recording(arguments.recording, network, arguments.truth)
+            warn(recording.warnings)
+            judge = RecordedJudge(recording, radio, arguments.seed)
+        else:
+            judge = SimulatedJudge(network, radio, arguments.seed)
+        tuned = tuning.tune(network, judge, arguments.rate, arguments.jobs or all_cores())
+        draw_tuning(tuned, arguments.rate, judge.error_name, folder / picture.name)
+    for label, trial in (
+        ("on the tuning data", tuned.best),
+        ("on data held back", tuned.checked),
+        ("the file's settings there", tuned.before),
+    ):
+        print(f"# {label}: {judge.error_name} {trial.error:.4g}, share sent {trial.rate:.3f}")
+    if tuned.was_tightened:
+        print("# The first choice sent too much on the data held back; this is a quieter one.")
+    print(to_yaml({"filter": network.filter_keys | tuned.best.keys}), end="")
+    note(f"wrote {picture}")
+
+
+def _load(path: Path, preset: str | None = None) -> Network:
+    network = load_network(path)
+    warn(f"{path}: {fault.text}" for fault in structural_faults(network))
+    return network.with_preset(preset) if preset else network
+
+
+def _radio(arguments: Namespace) -> Radio:
+    return Radio(arguments.loss, arguments.delay)

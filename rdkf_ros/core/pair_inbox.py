@@ -1,0 +1,175 @@
+"""Neighbours' pairs that wait for their step: what is refused, lost, late or repeated."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rdkf_ros.core import linalg
+from rdkf_ros.core.arrays import Floats, Ints
+from rdkf_ros.core.info_pair import InfoPair
+from rdkf_ros.core.model import NANOSECONDS
+from rdkf_ros.core.network import Network
+from rdkf_ros.core.pairs import NEVER, Pairs
+from rdkf_ros.core.refusals import Refusal, Refusals, describe_offset
+from rdkf_ros.core.sensors import LARGEST_VALUE
+
+LARGEST_TOLERANCE = 1000.0
+# Far outside anything that a filter makes, and far inside what arithmetic can bear.
+LARGEST_SCALE = 1e40
+# Ω must exceed this share of its own diagonal, or its inverse has no digits.
+DEFINITE = 1e-14
+
+
+@dataclass
+class Link:
+    """What a node knows of one in-neighbour's messages."""
+
+    index: int
+    waiting: deque[InfoPair]
+    arrived: int = 0
+    lost: int = 0
+    late: int = 0
+    last_step: int = NEVER
+    # Seconds by which its pairs arrive before their time: its clock's lead, less the delay.
+    clock_offset: float | None = None
+    _session: int | None = None
+    _sequence: int = 0
+    _missing: deque[int] = field(default_factory=lambda: deque(maxlen=32))
+
+    def count(self, pair: InfoPair) -> None:
+        """Keep the count of lost messages. One that was only overtaken is not lost."""
+        gap = (pair.sequence - self._sequence) % 2**32
+        if pair.session != self._session:
+            self._session, self._sequence = pair.session, pair.sequence
+            self._missing.clear()
+        elif gap == 1:
+            self._sequence = pair.sequence
+        elif 0 < gap < 2**31:
+            self.lost += gap - 1
+            self._missing.extend((pair.sequence - k) % 2**32 for k in range(1, min(gap, 33)))
+            self._sequence = pair.sequence
+        elif pair.sequence in self._missing:
+            self._missing.remove(pair.sequence)
+            self.lost -= 1
+
+
+class PairInbox:
+    def __init__(self, network: Network, hears: tuple[str, ...], refusals: Refusals) -> None:
+        self._network, self._refusals = network, refusals
+        self._window = network.max_age_ns // network.model.period_ns
+        capacity = min(2 * self._window + 8, 4096)
+        self.links = {name: Link(k, deque(maxlen=capacity)) for k, name in enumerate(hears)}
+        self._shapes = ((network.model.size,), (network.model.size,) * 2)
+        self._identity = np.eye(network.model.size)
+
+    def add(self, pair: InfoPair, now_ns: int | None = None) -> None:
+        """Queue a pair. Its numbers are checked in `take`, all pairs at once."""
+        network, link = self._network, self.links.get(pair.sender)
+        if link is None:
+            self._refuse(pair, "unknown_sender", "comes from a node that is not in `hears`")
+            return
+        link.arrived += 1
+        if now_ns is not None:
+            sent = (pair.step + network.timing.measurement_wait) * network.model.period_ns
+            link.clock_offset = (sent - now_ns) / NANOSECONDS
+        if pair.model_id != network.model_id:
+            cause = "is from another model, period, frame or filter; give all nodes the same file"
+            self._refuse(pair, "other_model", cause)
+        elif (pair.q.shape, pair.omega.shape) != self._shapes or (
+            pair.origin is not None and pair.origin.shape != pair.q.shape
+        ):
+            self._refuse(pair, "wrong_size", f"is not of {network.model.size} states")
+        elif not 0 <= pair.tolerance <= LARGEST_TOLERANCE:
+            self._refuse(pair, "bad_tolerance", f"has the tolerance {pair.tolerance}")
+        elif not NEVER <= pair.restart_step <= pair.step:
+            self._refuse(pair, "bad_step", f"says its track began at step {pair.restart_step}")
+        else:
+            if len(link.waiting) == link.waiting.maxlen:
+                self._refuse(link.waiting[0], "overflow", "was dropped from a full queue")
+            link.waiting.append(pair)
+
+    def take(self, step: int) -> tuple[Ints, Pairs] | None:
+        """The newest sound pair up to `step` of each link that has one, and those links."""
+        due = [
+            pair for link in self.links.values() if link.waiting for pair in self._due(link, step)
+        ]
+        if not due:
+            return None
+        means, information, faults = self._decode(due)
+        newest: dict[int, int] = {}
+        for place, (pair, fault) in enumerate(zip(due, faults, strict=True)):
+            if fault:
+                self._refuse(pair, *fault)
+                continue
+            link = self.links[pair.sender]
+            link.count(pair)
+            if pair.step == link.last_step:
+                self._refuse(pair, "duplicate", "came twice")
+            elif pair.step < link.last_step:
+                self._refuse(pair, "overtaken", "came after a newer one")
+            else:
+                link.late += pair.step < step
+                link.last_step, newest[link.index] = pair.step, place
+        if not newest:
+            return None
+        if len(newest) < len(due):
+            places = list(newest.values())
+            due, means, information = [due[k] for k in places], means[places], information[places]
+        return np.array(list(newest)), Pairs(
+            means=means,
+            information=information,
+            tolerances=np.array([pair.tolerance for pair in due]),
+            holds=np.array([pair.hold for pair in due]),
+            restarts=np.array([pair.restart_step for pair in due]),
+            steps=np.array([pair.step for pair in due]),
+        )
+
+    def clear(self) -> None:
+        for link in self.links.values():
+            link.waiting.clear()
+            link.last_step = NEVER
+
+    def _due(self, link: Link, step: int) -> list[InfoPair]:
+        due = []
+        for _ in range(len(link.waiting)):
+            pair = link.waiting.popleft()
+            if abs(pair.step - step) > self._window:
+                offset = (pair.step - step) * self._network.model.period
+                self._refuse(pair, "clock", f"is {describe_offset(offset)}")
+            elif pair.step > step:
+                link.waiting.append(pair)
+            else:
+                due.append(pair)
+        return sorted(due, key=lambda pair: pair.step) if len(due) > 1 else due
+
+    def _decode(self, pairs: list[InfoPair]) -> tuple[Floats, Floats, list[tuple[str, str] | None]]:
+        """The means and matrices, and for each pair what is wrong with it."""
+        information = np.array([pair.omega for pair in pairs], float)
+        vectors = np.array([pair.q for pair in pairs], float)
+        with np.errstate(all="ignore"):
+            covariances = linalg.inverse(information)
+            means = linalg.apply(covariances, vectors)
+            for mean, pair in zip(means, pairs, strict=True):
+                if pair.origin is not None:
+                    mean += pair.origin
+            diagonal = information * self._identity
+            definite = linalg.is_between(information, diagonal, DEFINITE, 1.0 + len(self._identity))
+            scales = (linalg.traces(information) + linalg.traces(covariances)).tolist()
+        faults: list[tuple[str, str] | None] = []
+        for pair, mean, is_definite, scale in zip(
+            pairs, means.tolist(), definite.tolist(), scales, strict=True
+        ):
+            if is_definite and scale < LARGEST_SCALE and sum(map(abs, mean)) < LARGEST_VALUE:
+                faults.append(None)
+            elif not is_definite and np.isfinite(pair.omega).all():
+                faults.append(
+                    ("not_positive_definite", "has a matrix that is not positive definite")
+                )
+            else:
+                faults.append(("not_finite", "holds NaN, or numbers of an absurd size"))
+        return means, information, faults
+
+    def _refuse(self, pair: InfoPair, reason: str, cause: str) -> None:
+        detail = f"the pair of {pair.sender[:100]!r} for step {pair.step} {cause}"
+        self._refusals.add(Refusal(f"pair_{reason}", detail))

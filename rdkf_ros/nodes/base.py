@@ -1,0 +1,73 @@
+"""What the package's nodes share: honest parameters, and chores on the steady clock."""
+
+import math
+from collections.abc import Collection
+from difflib import get_close_matches
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from rdkf_ros.core.errors import RdkfError
+
+
+def best_effort(depth: int) -> QoSProfile:
+    """A subscription like this matches every publisher, and sends it no acknowledgements."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def given_parameters(node: Node) -> dict[str, Any]:
+    parameters = node.get_parameters_by_prefix("")
+    rclpy_own = ("use_sim_time", "start_type_description_service")
+    return {name: item.value for name, item in parameters.items() if name not in rclpy_own}
+
+
+class HostedNode(Node):
+    """A node that `Loop` drives."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self.given = given_parameters(self)
+        for given in self.given:
+            self.undeclare_parameter(given)
+
+    def show_parameters(self, values: dict[str, Any], *, strict: Collection[str] = ()) -> None:
+        """Declare the values in force. Another name that is close to a `strict` one is an error."""
+        for name in self.given.keys() - values.keys() if strict else ():
+            if guesses := get_close_matches(name, strict, n=1, cutoff=0.75):
+                hint = f"did you mean {guesses[0]!r}?" if guesses[0] != name else "leave it out"
+                raise RdkfError(f"the parameter {name!r} would do nothing; {hint}")
+            self.get_logger().warning(f"the parameter {name!r} is not one of this node's")
+        declared = [
+            (name, value, ParameterDescriptor(read_only=True)) for name, value in values.items()
+        ]
+        self.declare_parameters("", declared, ignore_override=True)
+        self.add_on_set_parameters_callback(_refuse_changes)
+
+    def option(self, name: str, default: Any) -> Any:
+        """A given parameter, which must be of its default's type."""
+        value = self.given.get(name, default)
+        if type(value) is int and type(default) is float:
+            value = float(value)
+        if type(value) is not type(default):
+            raise RdkfError(f"the parameter {name!r} must be like {default!r}, not {value!r}")
+        return value
+
+    def do_chores(self, now: float) -> float:
+        """Work that goes on while the ROS clock stands still. Returns the seconds until more."""
+        return math.inf
+
+    def restart(self) -> None:
+        """The ROS clock has jumped back."""
+
+
+class Deliveries:
+    """Counts the messages that steps wait for, so that the loop sees when none is queued."""
+
+    count = 0
+
+
+def _refuse_changes(_: list[Parameter]) -> SetParametersResult:
+    return SetParametersResult(successful=False, reason="parameters are set at start-up only")

@@ -1,0 +1,134 @@
+"""Which processes to start, and what each one hosts. It needs no ROS.
+
+The launch files and `rdkf run` start the same plan.
+"""
+
+import argparse
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rdkf_ros.config.reader import load_network
+from rdkf_ros.config.trajectory import load_trajectory
+from rdkf_ros.core.assumptions import structural_faults, why_never_silent
+from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.core.network import Network
+from rdkf_ros.core.settings import PRESETS
+from rdkf_ros.core.simulation import is_linear, node_tolerances
+from rdkf_ros.core.world import MOTIONS, simulate
+
+ROLES = ("simulator", "tolerance_service", "visualiser")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Process:
+    """What one host runs. `preset` is None for the network file's own."""
+
+    network: Path
+    preset: str | None = None
+    nodes: tuple[str, ...] = ()
+    roles: tuple[str, ...] = ()
+    seed: int = 0
+    motion: str = MOTIONS[0]
+    trajectory: Path | None = None
+    parent: int | None = None  # The host ends when this process does.
+
+    def __post_init__(self) -> None:
+        for name, value, known in (
+            ("preset", self.preset, PRESETS),
+            ("motion", self.motion, MOTIONS),
+        ):
+            if value is not None and value not in known:
+                raise RdkfError(f"{name} {value!r} is not known; choose from {', '.join(known)}")
+        if self.seed < 0:
+            raise RdkfError(f"the seed must be 0 or more, not {self.seed}")
+
+    def load(self) -> Network:
+        network = load_network(self.network)
+        return network.with_preset(self.preset) if self.preset else network
+
+    def arguments(self) -> list[str]:
+        """Plain arguments, since ROS would read a parameter's text as YAML."""
+        words = []
+        for name, value in vars(self).items():
+            items = value if isinstance(value, tuple) else () if value is None else (value,)
+            words += [f"--{name}={item}" for item in items]
+        return words
+
+    @classmethod
+    def parse(cls, arguments: Sequence[str]) -> "Process":
+        parser = argparse.ArgumentParser(prog="host", description="Run nodes in one process.")
+        parser.add_argument("--network", type=Path, required=True)
+        parser.add_argument("--nodes", action="append", default=[], help="a node; may be repeated")
+        parser.add_argument("--roles", action="append", default=[], choices=ROLES)
+        parser.add_argument("--preset", choices=PRESETS)
+        parser.add_argument("--seed", type=int, default=0)
+        parser.add_argument("--motion", choices=MOTIONS, default=MOTIONS[0])
+        parser.add_argument("--trajectory", type=Path)
+        parser.add_argument("--parent", type=int, help="end when this parent process does")
+        given = vars(parser.parse_args(arguments))
+        given.update(nodes=tuple(given["nodes"]), roles=tuple(given["roles"]))
+        return cls(**given)
+
+
+@dataclass(frozen=True)
+class Plan:
+    network: Network
+    processes: tuple[Process, ...]
+    seconds: float | None  # The length of a recorded path.
+
+    @property
+    def nodes(self) -> list[str]:
+        return sorted(
+            (n for p in self.processes for n in p.nodes), key=self.network.indices.__getitem__
+        )
+
+    def notices(self) -> list[str]:
+        """What the user should know at start-up, a line each."""
+        network, first = self.network, self.processes[0]
+        faults = structural_faults(network)
+        lines = [fault.text for fault in faults]
+        if not faults and (cause := why_never_silent(network)):
+            lines.append(cause)
+        wants_worst = first.trajectory is None and first.motion == MOTIONS[0]
+        if "simulator" in first.roles and wants_worst and not is_linear(network):
+            lines.append("these sensors have no least-favorable model; simulating the nominal one")
+        return lines
+
+
+def make_plan(
+    template: Process, *, simulate_target: bool = False, processes: int = 1, rviz: bool = False
+) -> Plan:
+    """Spread the template's nodes, or else all, over processes. Mistakes show before any starts."""
+    network = template.load()
+    names = [network.node(name).name for name in dict.fromkeys(template.nodes)]
+    is_whole = not names
+    names = names or list(network.names)
+    if not 1 <= processes <= len(names):
+        raise RdkfError(f"processes must be from 1 to the {len(names)} nodes, not {processes}")
+    path = template.trajectory and template.trajectory.resolve()
+    trajectory = load_trajectory(path, network.model.axes) if path else None
+    roles = []
+    if simulate_target:
+        simulate(network, template.seed, template.motion, trajectory)
+        roles.append("simulator")
+    if network.settings.local_tolerances:
+        node_tolerances(network)
+    if is_whole:
+        roles += ["tolerance_service"] if rviz else ["tolerance_service", "visualiser"]
+    base = replace(
+        template, network=template.network.resolve(), trajectory=path, parent=os.getpid()
+    )
+    hosts = [
+        replace(base, nodes=tuple(names[k::processes]), roles=() if k else tuple(roles))
+        for k in range(processes)
+    ]
+    if rviz:  # Drawing all the time would delay the filters in a shared process.
+        hosts.append(replace(base, nodes=(), roles=("visualiser",)))
+    return Plan(network, tuple(hosts), float(trajectory[0][-1]) if trajectory else None)
+
+
+def some_of(names: Sequence[str], count: int) -> list[str]:
+    """At most `count` names, evenly spread."""
+    return list(names[:: -(-len(names) // count)])

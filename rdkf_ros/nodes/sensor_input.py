@@ -1,0 +1,117 @@
+"""A sensor's topic: finding its type, and reading its messages into the filter."""
+
+from collections import deque
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from rclpy.node import Node
+
+from rdkf_ros.core.local_filter import LocalFilter
+from rdkf_ros.core.model import NANOSECONDS
+from rdkf_ros.core.refusals import Refusal
+from rdkf_ros.core.sensor_messages import stamp_ns, to_measurement, types_for
+from rdkf_ros.nodes.base import Deliveries, best_effort
+from rdkf_ros.nodes.tf import FrameFinder
+
+QUEUE = 256
+
+
+def message_class(name: str) -> Any:
+    package, _, kind = name.split("/")
+    return getattr(import_module(f"{package}.msg"), kind)
+
+
+class SensorInput:
+    def __init__(self, node: Node, local: LocalFilter, now_ns: Callable[[], int]) -> None:
+        assert local.node.sensor is not None
+        assert local.measurements is not None
+        self._node, self._network, self._now_ns = node, local.network, now_ns
+        self._sensor, self._inbox, self._refusals = (
+            local.node.sensor,
+            local.measurements,
+            local.refusals,
+        )
+        self._name = self._network.measurement_topic(local.node.name)
+        self.topic = node.resolve_topic_name(self._name)
+        self.received = self.unstamped = 0
+        self.clock_offset: float | None = None
+        self._frames = FrameFinder(node, self._network.frame)
+        self._awaiting_tf: deque[tuple[Any, int]] = deque()
+        self._subscription: Any = None
+        self._type: str | None = None
+        self._received_before = 0
+        if self._sensor.message_type:
+            self._subscribe(types_for(self._sensor)[0])
+
+    @property
+    def is_subscribed(self) -> bool:
+        return self._subscription is not None
+
+    @property
+    def publishers(self) -> int:
+        return self._subscription.get_publisher_count() if self._subscription else 0
+
+    def look_for_publisher(self) -> Refusal | None:
+        """While nothing arrives, take the type of whoever publishes, or say why it will not do."""
+        is_quiet, self._received_before = self.received == self._received_before, self.received
+        if not is_quiet:
+            return None
+        offered = [info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)]
+        if not offered or self._type in offered:
+            return None
+        readable = types_for(self._sensor)
+        for name in offered:
+            if name in readable:
+                return self._subscribe(name)
+        detail = f"{self.topic} is a {offered[0]}, and must be one of {', '.join(readable)}"
+        return Refusal("wrong_type", detail)
+
+    def retry_transforms(self) -> None:
+        """A transform may come a little after the measurement that needs it."""
+        for _ in range(len(self._awaiting_tf)):
+            self._read(*self._awaiting_tf.popleft())
+
+    def restart(self) -> None:
+        self._awaiting_tf.clear()
+        self._frames.forget()
+
+    def _subscribe(self, name: str) -> Refusal | None:
+        if self._subscription:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = self._type = None
+        try:
+            self._subscription = self._node.create_subscription(
+                message_class(name), self._name, self._on_message, best_effort(QUEUE)
+            )
+        except RuntimeError:  # DDS allows a process one type for a topic.
+            return Refusal("wrong_type", f"{self.topic} is in use with another type than {name}")
+        self._type = name
+        return None
+
+    def _on_message(self, message: Any) -> None:
+        Deliveries.count += 1
+        self.received += 1
+        stamp, now = stamp_ns(message), self._now_ns()
+        # Just after simulated time begins, zero is a true stamp.
+        if stamp == 0 and now >= self._network.model.period_ns:
+            self.unstamped += 1
+            stamp = now
+        elif now:
+            self.clock_offset = (stamp - now) / NANOSECONDS
+        self._read(message, stamp)
+
+    def _read(self, message: Any, stamp: int) -> None:
+        network = self._network
+        item = to_measurement(message, stamp, self._sensor, network.frame, self._frames.find)
+        if not isinstance(item, Refusal):
+            self._inbox.add(item)
+        elif (
+            item.reason == "frame"
+            and self._frames.is_listening
+            and abs(self._now_ns() - stamp) < network.max_age_ns // 2
+            and len(self._awaiting_tf) < QUEUE
+        ):
+            self._awaiting_tf.append((message, stamp))
+        else:
+            self._refusals.add(item)

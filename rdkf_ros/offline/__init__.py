@@ -1,0 +1,1 @@
+"""Replay, study and tuning. They run the same core as the live nodes, without ROS."""

@@ -1,0 +1,118 @@
+"""Run a network over a recording, one step at a time."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rdkf_ros.core.arrays import Flags, Floats
+from rdkf_ros.core.model import NANOSECONDS
+from rdkf_ros.core.network import Network
+from rdkf_ros.core.sensors import Measurement
+from rdkf_ros.core.simulation import node_tolerances
+from rdkf_ros.core.team import PERFECT_RADIO, Radio, Team
+from rdkf_ros.offline.recording import RefusalLog
+
+# A sighting is a run of measurements no further apart than this. It counts from this far in.
+SIGHTING_NS = NANOSECONDS
+IDLE_NS = 10 * NANOSECONDS
+TRUTH_GAP_NS = 5 * NANOSECONDS
+
+
+class Frame(NamedTuple):
+    """One step, with a row for each node. `means` is NaN while a node has no estimate."""
+
+    time_ns: int
+    sent: Flags
+    means: Floats
+    covariances: Floats
+    lost: Flags
+    risk: Floats
+    truth: Floats | None
+    in_view: bool
+    idle: bool
+
+
+def play(
+    network: Network,
+    measurements: Iterable[tuple[int, tuple[str, Measurement]]],
+    truth: Iterable[tuple[int, list[float]]] = (),
+    *,
+    refused: RefusalLog | None = None,
+    radio: Radio = PERFECT_RADIO,
+    seed: int = 0,
+) -> Iterator[Frame]:
+    """Both inputs are in time order. The prior holds at the first measurement's step."""
+    model, count, path = network.model, len(network.nodes), _Path(truth)
+    stream = iter(measurements)
+    waiting = next(stream, None)
+    if waiting is None:
+        return
+    first_step = model.nearest_step(waiting[0])
+    team = Team(network, node_tolerances(network), first_step=first_step, radio=radio, seed=seed)
+    bank, sightings = team.bank, _Sightings()
+    while waiting:
+        time = bank.step * model.period_ns
+        while waiting and model.nearest_step(waiting[0]) <= bank.step:
+            stamp, (name, measurement) = waiting
+            sightings.add(stamp)
+            refusal = team.corrector.correct(
+                network.indices[name], network.sensors[name], measurement
+            )
+            if refusal and refused:
+                refused.add(name, stamp, refusal)
+            waiting = next(stream, None)
+        senders, fused = team.step()
+        sent = np.zeros(count, bool)
+        sent[senders] = True
+        means = np.where(bank.located[:, None], fused.means, np.nan)
+        view = sightings.at(time, waiting[0] if waiting else math.inf)
+        yield Frame(
+            time, sent, means, fused.covariances, bank.lost, bank.risk[:count], path.at(time), *view
+        )
+
+
+class _Sightings:
+    def __init__(self) -> None:
+        self._start: float = math.inf
+        self._last: float = -math.inf
+        self._ahead: list[int] = []  # Of this step, but after its stamp.
+
+    def add(self, stamp: int) -> None:
+        self._ahead.append(stamp)
+
+    def at(self, time: int, upcoming: float) -> tuple[bool, bool]:
+        """Whether the target is in view at a step, and whether the step is idle."""
+        while self._ahead and self._ahead[0] <= time:
+            stamp = self._ahead.pop(0)
+            if stamp - self._last > SIGHTING_NS:
+                self._start = stamp
+            self._last = stamp
+        following = self._ahead[0] if self._ahead else upcoming
+        continues = self._last == time or following - self._last <= SIGHTING_NS
+        return (
+            continues and time >= self._start + SIGHTING_NS,
+            IDLE_NS < time - self._last < math.inf,
+        )
+
+
+class _Path:
+    """Interpolates the truth, for times that only go forward."""
+
+    def __init__(self, points: Iterable[tuple[int, list[float]]]) -> None:
+        self._points = iter(points)
+        self._before: tuple[int, list[float]] | None = None
+        self._after = next(self._points, None)
+
+    def at(self, time: int) -> Floats | None:
+        while self._after and self._after[0] < time:
+            self._before, self._after = self._after, next(self._points, None)
+        if self._after and self._after[0] == time:
+            return np.array(self._after[1])
+        if not self._before or not self._after or self._after[0] - self._before[0] > TRUTH_GAP_NS:
+            return None
+        share = (time - self._before[0]) / (self._after[0] - self._before[0])
+        return np.array(
+            [a + share * (b - a) for a, b in zip(self._before[1], self._after[1], strict=True)]
+        )

@@ -1,0 +1,90 @@
+"""The measurements of a recording, screened and in time order, and its truth."""
+
+from collections import Counter
+from pathlib import Path
+
+from rdkf_ros.config.cells import format_time
+from rdkf_ros.config.text import InputError
+from rdkf_ros.core.network import Network
+from rdkf_ros.core.refusals import Refusal
+from rdkf_ros.core.sensors import Measurement, screen
+from rdkf_ros.offline.spool import Spool
+
+MAX_STEPS = 10_000_000
+# Beyond this many steps, a recording that is nearly all gaps has its times in the wrong unit.
+SPARSE_STEPS, SPARSE_RATIO = 2_000_000, 1000
+
+
+class RefusalLog:
+    """How many inputs were refused for each reason, and the first of each."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self.examples: dict[str, str] = {}
+
+    def add(self, sensor: str, time_ns: int, refusal: Refusal) -> None:
+        self.counts[refusal.reason] += 1
+        self.examples.setdefault(refusal.reason, f"{sensor} at {format_time(time_ns)} s: {refusal}")
+
+    def lines(self) -> list[str]:
+        counts = self.counts.most_common()
+        return [f"{count} {reason} (first: {self.examples[reason]})" for reason, count in counts]
+
+
+class Recording:
+    def __init__(self, path: Path, network: Network) -> None:
+        self.path, self.network = path, network
+        self.measurements: Spool[tuple[str, Measurement]] = Spool()
+        self.truth: Spool[list[float]] = Spool()
+        self.refused = RefusalLog()
+        self.warnings: list[str] = []
+        self._sensors_heard: set[str] = set()
+        self._ends: list[tuple[int, int]] = []  # The earliest and the latest (time, line).
+
+    def add(self, sensor: str, time_ns: int, item: Measurement | Refusal, line: int = 0) -> None:
+        self._sensors_heard.add(sensor)
+        refusal = item if isinstance(item, Refusal) else screen(self.network.sensors[sensor], item)
+        if refusal:
+            self.refused.add(sensor, time_ns, refusal)
+        elif isinstance(item, Measurement):
+            self.measurements.add(time_ns, (sensor, item))
+            ends = [*self._ends, (time_ns, line)]
+            self._ends = [min(ends), max(ends)]
+
+    @property
+    def steps(self) -> range:
+        (first, _), (last, _) = self._ends
+        nearest_step = self.network.model.nearest_step
+        return range(nearest_step(first), nearest_step(last) + 1)
+
+    def check(self) -> None:
+        """Refuse a recording that is empty or absurdly long, and warn of what is odd."""
+        count = len(self.measurements)
+        if not count:
+            why = "".join(f"\n  refused: {line}" for line in self.refused.lines())
+            raise InputError(self.path, None, f"holds no measurement that can be used{why}")
+        (first, first_line), (last, last_line) = self._ends
+        steps = len(self.steps)
+        span = (
+            f"the times run from {format_time(first)} s{_on(first_line)} to {format_time(last)} s"
+            f"{_on(last_line)}, which is {steps:,} steps of {self.network.model.period:g} s for "
+            f"{count:,} measurements"
+        )
+        cure = "Are they all in seconds, not nanoseconds or milliseconds, and from one clock?"
+        if steps > MAX_STEPS:
+            raise InputError(self.path, last_line, f"{span}; the limit is {MAX_STEPS:,}. {cure}")
+        if steps > SPARSE_STEPS and steps > SPARSE_RATIO * count:
+            raise InputError(self.path, last_line, f"{span}. {cure}")
+        if steps > 100 * count:
+            self.warnings.append(f"{span}. {cure}")
+        if silent := [name for name in self.network.sensors if name not in self._sensors_heard]:
+            self.warnings.append(f"the recording has nothing from {', '.join(silent)}")
+        if self.truth:
+            start, end = self.truth.span()
+            if end < first or start > last:
+                cause = f"the truth runs from {format_time(start)} s to {format_time(end)} s, but"
+                raise InputError(self.path, None, f"{cause} {span}. Give both the same clock")
+
+
+def _on(line: int) -> str:
+    return f" (line {line})" if line else ""

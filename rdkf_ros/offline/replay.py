@@ -1,0 +1,62 @@
+"""`rdkf replay`: run a network over a recording, and write what it estimated."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from rdkf_ros.core.history import History
+from rdkf_ros.core.model import NANOSECONDS
+from rdkf_ros.core.team import Radio
+from rdkf_ros.offline.estimate_files import EstimateFiles
+from rdkf_ros.offline.playback import play
+from rdkf_ros.offline.recording import Recording
+from rdkf_ros.offline.score import Score
+from rdkf_ros.offline.track_picture import draw_track
+
+
+def replay(recording: Recording, folder: Path, radio: Radio, seed: int) -> dict[str, Any]:
+    """Write the results into an empty folder, and return the summary."""
+    network, model, refused = recording.network, recording.network.model, recording.refused
+    files, score = EstimateFiles(folder, network), Score(model)
+    history = History(network.names, model.axes)
+    total = len(recording.measurements) + refused.counts.total()
+    frames = play(
+        network, recording.measurements, recording.truth, refused=refused, radio=radio, seed=seed
+    )
+    for frame in tqdm(frames, total=len(recording.steps), unit="step", leave=False, disable=None):
+        files.add(frame)
+        score.add(frame)
+        tracked = np.where(frame.lost[:, None], np.nan, frame.means[:, model.positions])
+        history.add(frame.time_ns / NANOSECONDS, tracked, frame.truth, frame.sent.astype(float))
+    files.flush()
+    draw_track(history, folder / "replay.png")
+    summary = {
+        "steps": len(recording.steps),
+        "nodes": len(network.nodes),
+        "measurements_used": total - refused.counts.total(),
+        "refused": dict(refused.counts),
+        **score.summary(),
+    }
+    (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    return summary
+
+
+def describe(summary: dict[str, Any], recording: Recording) -> str:
+    lines = [f"{summary['steps']:,} steps of {summary['nodes']} nodes"]
+    if summary["rms_error"] is not None:
+        lines.append(f"position error: {summary['rms_error']:.4f} m RMS over all steps")
+    if summary["rms_error_in_view"] is not None:
+        lines.append(
+            f"with the target in view: {summary['rms_error_in_view']:.4f} m RMS; the truth is "
+            f"inside the 95% ellipsoid {summary['inside_95_in_view']:.1%} of the time"
+        )
+    idle = "" if summary["rate_idle"] is None else f" ({summary['rate_idle']:.1%} when idle)"
+    lines.append(f"share of steps sent: {summary['rate']:.1%}{idle}")
+    if summary["share_lost"]:
+        lines.append(f"no track: {summary['share_lost']:.1%} of the time")
+    refused = sum(summary["refused"].values())
+    lines.append(f"measurements: {summary['measurements_used']:,} used, {refused:,} refused")
+    return "\n".join(lines + [f"  {line}" for line in recording.refused.lines()])

@@ -1,0 +1,41 @@
+"""Items in time order, kept on disk so that memory does not grow with a recording."""
+
+import pickle
+import sqlite3
+from collections.abc import Iterator
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+
+
+class Spool(Generic[Item]):
+    """Items of the same time keep the order in which they were added."""
+
+    def __init__(self) -> None:
+        # With an empty name SQLite makes a private file, and deletes it on closing.
+        self._database = sqlite3.connect("")
+        self._database.executescript(
+            "PRAGMA cache_size = -256;"
+            "CREATE TABLE items (time INTEGER, number INTEGER, item BLOB,"
+            " PRIMARY KEY (time, number)) WITHOUT ROWID"
+        )
+        self._count = 0
+
+    def add(self, time_ns: int, item: Item) -> None:
+        row = (time_ns, self._count, pickle.dumps(item))
+        self._database.execute("INSERT INTO items VALUES (?, ?, ?)", row)
+        self._count += 1
+
+    def span(self) -> tuple[int, int]:
+        """The first and the last time."""
+        return self._database.execute("SELECT min(time), max(time) FROM items").fetchone()
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[tuple[int, Item]]:
+        for time, item in self._database.execute("SELECT time, item FROM items ORDER BY 1, number"):
+            yield time, pickle.loads(item)
+
+    def __del__(self) -> None:
+        self._database.close()

@@ -1,0 +1,58 @@
+"""A study's numbers, as JSON and as a table."""
+
+import math
+from typing import Any
+
+from rdkf_ros.offline.study import BASELINE, MEASURES, Moments, Study
+
+
+def summary(study: Study) -> dict[str, Any]:
+    def numbers(moments: Moments) -> dict[str, Any]:
+        margins = [None if math.isnan(margin) else margin for margin in moments.margin.tolist()]
+        means = dict(zip(MEASURES, moments.mean.tolist(), strict=True))
+        return means | {"ci95": dict(zip(MEASURES, margins, strict=True))}
+
+    return {
+        "runs": study.runs,
+        "steps": study.steps,
+        "seed": study.seed,
+        "tolerance": study.tolerance,
+        "loss": study.radio.loss,
+        "delay": study.radio.delay,
+        "settled_from_step": study.settled_from,
+        "filters": {
+            name: numbers(totals.overall)
+            | {
+                "settled": numbers(totals.settled),
+                f"settled_minus_{BASELINE}": numbers(totals.over_baseline),
+            }
+            for name, totals in study.totals.items()
+        },
+        "local_tolerances": {name: study.local_tolerances[name] for name in study.network.sensors},
+    }
+
+
+def table(study: Study) -> str:
+    """Markdown that also reads well in a terminal."""
+    heads = ["filter", "MSE before fusion", "MSE fused", "share sent"]
+    overall, settled = [heads], [[*heads, f"MSE fused − {BASELINE}'s"]]
+    for name, totals in study.totals.items():
+        overall.append([name, *_cells(totals.overall)])
+        settled.append([name, *_cells(totals.settled), _cells(totals.over_baseline)[1]])
+    return (
+        f"Mean ± 95% confidence interval over {study.runs} runs. All {study.steps} steps:\n\n"
+        f"{_markdown(overall)}\n\nFrom step {study.settled_from}:\n\n{_markdown(settled)}\n"
+    )
+
+
+def _cells(moments: Moments) -> list[str]:
+    return [
+        f"{mean:#.3g}" if math.isnan(margin) else f"{mean:#.3g} ± {margin:.2g}"
+        for mean, margin in zip(moments.mean, moments.margin, strict=True)
+    ]
+
+
+def _markdown(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows = [rows[0], ["-" * width for width in widths], *rows[1:]]
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)

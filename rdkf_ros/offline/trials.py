@@ -1,0 +1,132 @@
+"""Filters run side by side on batches of least-favorable paths."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rdkf_ros.core.arrays import Floats, Ints
+from rdkf_ros.core.least_favorable import Distortion, GlobalModel
+from rdkf_ros.core.linearisation import fixed_terms
+from rdkf_ros.core.network import Network, Prior
+from rdkf_ros.core.sensors import Measurement
+from rdkf_ros.core.simulation import node_tolerances, normals_per_step, sample_paths
+from rdkf_ros.core.team import Radio, Team
+
+# Nodes times runs in one batch: enough to hide Python's overhead, few enough for the cache.
+BATCH_ROWS = 500
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One filter on one batch. Errors are squared, over all states."""
+
+    by_run: Floats  # (run, step, [error before fusion, fused error, share sent])
+    by_node: Floats  # (node, [error before fusion, fused error]), summed over runs and steps
+    risk: Floats  # (step, [θ, θ̄], [relays, sensors]), summed over runs
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """A seeded source of paths. A run's path depends on its number alone."""
+
+    system: GlobalModel
+    prior: Prior
+    steps: int
+    seed: int
+
+    @cached_property
+    def distortions(self) -> list[Distortion]:
+        return self.system.distortions(self.prior.covariance, self.steps)
+
+    def sample(self, runs: range) -> Iterator[tuple[Floats, Floats]]:
+        """Each step's states and stacked measurements."""
+        generators = [np.random.default_rng([self.seed, run]) for run in runs]
+        width = normals_per_step(self.system)
+        normals = (
+            np.array([generator.standard_normal(width) for generator in generators])
+            for _ in range(self.steps + 1)
+        )
+        return sample_paths(self.system, self.prior, self.distortions, normals)
+
+
+def batches(network: Network, runs: int, rows: int = BATCH_ROWS) -> list[range]:
+    size = max(1, min(rows // len(network.nodes), 50))
+    return [range(start, min(start + size, runs)) for start in range(0, runs, size)]
+
+
+def run_distributed(network: Network, paths: Paths, runs: range, radio: Radio) -> Outcome:
+    count, nodes = len(runs), len(network.nodes)
+    seed = [paths.seed, runs.start, 1]
+    team = Team(network, node_tolerances(network), runs=count, radio=radio, seed=seed)
+    groups = [_SensorGroup(network, size, count) for size in (1, 2, 3)]
+    is_sensor = np.array([node.sensor is not None for node in network.nodes])
+    kinds = np.c_[~is_sensor, is_sensor] / np.maximum([nodes - is_sensor.sum(), is_sensor.sum()], 1)
+    outcome = _empty(count, paths.steps, nodes)
+    for step, (states, values) in enumerate(paths.sample(runs)):
+        for group in groups:
+            group.correct(team, values)
+        before = _squared_errors(team.bank.pairs.means[: count * nodes], states)
+        senders, fused = team.step()
+        errors = np.stack((before, _squared_errors(fused.means, states)), axis=2)
+        outcome.by_run[:, step, :2] = errors.mean(axis=1)
+        outcome.by_run[:, step, 2] = np.bincount(senders // nodes, minlength=count) / nodes
+        outcome.by_node[...] += errors.sum(axis=0)
+        risk = team.bank.risk[: 2 * count * nodes].reshape(2, count, nodes)
+        outcome.risk[step] = risk.sum(axis=1) @ kinds
+    return outcome
+
+
+def run_centralised(paths: Paths, runs: range, nodes: int) -> Outcome:
+    """The robust filter that gets every measurement. Its gains do not depend on the data."""
+    system, outcome = paths.system, _empty(len(runs), paths.steps, nodes)
+    matrix = np.vstack([c for c, _ in system.sensors.values()])
+    gains = np.vstack([np.linalg.solve(r, c) for c, r in system.sensors.values()])
+    means = np.tile(paths.prior.mean, (len(runs), 1))
+    stages = system.stages(paths.prior.covariance)
+    for step, (states, values) in enumerate(paths.sample(runs)):
+        means = means + (values - means @ matrix.T) @ gains @ next(stages).corrected
+        errors = _squared_errors(means, states)
+        outcome.by_run[:, step] = np.c_[errors, errors, np.ones(len(runs))]
+        outcome.by_node[...] += errors.sum()
+        means = means @ system.model.transition.T
+    return outcome
+
+
+class _SensorGroup:
+    """The sensors that measure `size` values, in all runs."""
+
+    def __init__(self, network: Network, size: int, runs: int) -> None:
+        self._network, self._size = network, size
+        places, terms, start = [], [], 0
+        columns: list[int] = []
+        for name, sensor in network.sensors.items():
+            if len(sensor.axes) == size:
+                places.append(network.indices[name])
+                columns += range(start, start + size)
+                terms.append(fixed_terms(network.model, sensor))
+            start += len(sensor.axes)
+        self._columns = np.array(columns, np.int64)
+        offsets = len(network.nodes) * np.arange(runs)[:, None]
+        self._rows: Ints = (np.array(places, np.int64) + offsets).ravel()
+        self._terms = [np.concatenate(part * runs) for part in zip(*terms, strict=True)]
+
+    def correct(self, team: Team, stacked: Floats) -> None:
+        if not len(self._rows):
+            return
+        network, values = self._network, stacked.take(self._columns, 1).reshape(-1, self._size)
+        for place in team.corrector.correct_all(self._rows, values, *self._terms):
+            row = int(self._rows[place])
+            sensor = network.sensors[network.names[row % len(network.nodes)]]
+            time = team.bank.step * network.model.period_ns
+            team.corrector.correct(row, sensor, Measurement(time, values[place]))
+
+
+def _squared_errors(means: Floats, states: Floats) -> Floats:
+    errors = means.reshape(len(states), -1, states.shape[1]) - states[:, None]
+    return np.einsum("rns,rns->rn", errors, errors)
+
+
+def _empty(runs: int, steps: int, nodes: int) -> Outcome:
+    return Outcome(np.zeros((runs, steps, 3)), np.zeros((nodes, 2)), np.zeros((steps, 2, 2)))
