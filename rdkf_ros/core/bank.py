@@ -55,6 +55,8 @@ class FilterBank:
         # False only while no pair can have an unknown axis, which spares the search for one.
         self.may_be_vague = self._has_ceiling = prior is None or not self.settings.is_paper
         self.has_restarts = False
+        # Of all covariances before the last fusion.
+        self.largest_trace = 0.0
 
         self._own, self._mirrors = slice(count), slice(count, 2 * count)
         self._silence = make_silence(self.settings.silence, count)
@@ -77,62 +79,63 @@ class FilterBank:
         silent &= pairs.steps[mirrors] > self.step - self._longest_silence
         if self.has_restarts:
             silent &= pairs.restarts[own] == pairs.restarts[mirrors]
-        sends = ~silent
-        senders = sends.nonzero()[0]
+        senders = (~silent).nonzero()[0]
         if len(senders):
-            rows = senders + self.wiring.count
-            pairs.means[rows] = pairs.means[senders]
-            pairs.information[rows] = pairs.information[senders]
-            pairs.holds[rows] = self._silence.holds()[senders]
-            pairs.restarts[rows] = pairs.restarts[senders]
+            # Slices are much quicker than lists of rows, and a live node always has this case.
+            picked = own if len(senders) == self.wiring.count else senders
+            rows = mirrors if picked is own else senders + self.wiring.count
+            pairs.means[rows] = pairs.means[picked]
+            pairs.information[rows] = pairs.information[picked]
+            pairs.holds[rows] = self._silence.holds()[picked]
+            pairs.restarts[rows] = pairs.restarts[picked]
             pairs.steps[rows] = self.step
         return senders
 
     def hear(self, links: Ints, pairs: Pairs) -> None:
-        """Take the pairs that came over some links. Late ones are carried to this step."""
+        """Take the pairs of some links, in their order. Late ones are carried to this step."""
         for step in range(min(pairs.steps.tolist()), self.step):
             late = (pairs.steps <= step).nonzero()[0]
             carried = pairs.take(late)
             covariances = linalg.inverse(carried.information)
             if not self.settings.is_paper:
                 self.ceiling.forget(carried.means, covariances)
-            self._predict(carried, covariances)
+            steps.predict(self.model, carried, covariances)
             pairs.put(late, carried)
         self.has_restarts = self.has_restarts or max(pairs.restarts.tolist()) > NEVER
-        self.pairs.put(links + 2 * self.wiring.count, pairs)
+        first = 2 * self.wiring.count
+        is_all = first + len(links) == len(self.risk)
+        self.pairs.put(slice(first, None) if is_all else links + first, pairs)
 
     def fuse(self) -> Fused:
         """Fuse at every node, and predict every pair to the next step."""
         pairs, own, wiring = self.pairs, self._own, self.wiring
         covariances = linalg.inverse(pairs.information)
         traces = linalg.traces(covariances)
-        largest = traces.max()
-        if not largest < self._collapsed_above or not traces.min() > 0:
+        self.largest_trace = largest = max(traces.tolist())
+        if largest > self._collapsed_above:
             self._handle_collapse(covariances, traces)
-        vague = not largest < self._vague_above
+        vague = largest > self._vague_above
 
-        weights = self._weights(traces)
+        weights, shrinks = self._weights(traces)
         centres, means = pairs.means[own], pairs.means.take(wiring.members, axis=0)
         if vague and self._has_ceiling:
             centres, offsets = self._offsets_where_known(centres, means, weights)
         else:
             offsets = means - centres.take(wiring.owners, axis=0)
-        shifts, covariances[own] = steps.fuse(
-            pairs.information, offsets, weights, wiring.members, wiring.starts
-        )
+        shifts, covariances[own] = steps.fuse(pairs.information, shrinks, offsets, weights, wiring)
         pairs.means[own] = centres + shifts
-        self._silence.observe(traces[own], linalg.traces(covariances[own]))
+        self._silence.observe(traces[own], covariances[own])
         if vague or self.may_be_vague:
             self._apply_ceiling(covariances)
         self.may_be_vague = vague and self._has_ceiling
 
         fused = Fused(pairs.means[own], covariances[own])
-        self.risk = self._predict(pairs, covariances)
+        self.risk = steps.predict(self.model, pairs, covariances)
         self.step += 1
         return fused
 
-    def _weights(self, traces: Floats) -> Floats:
-        """πᵢⱼ, times 1/(1 + δ) for a silent neighbour, for each item of `wiring.members`."""
+    def _weights(self, traces: Floats) -> tuple[Floats, Floats]:
+        """The weight of each item of `wiring.members`, and how silence shrinks each row."""
         pairs, wiring = self.pairs, self.wiring
         pairs.steps[self._own] = self.step
         merits, shrinks = self._weighting(self.step - pairs.steps, traces)
@@ -142,8 +145,7 @@ class FilterBank:
             restarts = np.where(weights > 0, pairs.restarts[wiring.members], NEVER)
             pairs.restarts[self._own] = np.maximum.reduceat(restarts, wiring.starts)
             weights *= restarts == pairs.restarts[wiring.owners]
-        totals = np.add.reduceat(weights, wiring.starts)
-        return weights * shrinks[wiring.members] / totals[wiring.owners]
+        return weights, shrinks
 
     def _offsets_where_known(
         self, centres: Floats, means: Floats, weights: Floats
@@ -165,19 +167,10 @@ class FilterBank:
         if self.settings.is_paper and self.located.all():
             self._has_ceiling = False
 
-    def _predict(self, pairs: Pairs, covariances: Floats) -> Floats:
-        pairs.means, predicted, risk = steps.predict(
-            self.model, pairs.means, covariances, pairs.tolerances
-        )
-        held = pairs.holds.nonzero()[0]
-        predicted[held] = pairs.information[held]
-        pairs.information = predicted
-        return risk
-
     def _handle_collapse(self, covariances: Floats, traces: Floats) -> None:
         """Blank the pairs that have no digits left. For the paper's filter that is an error."""
         pairs = self.pairs
-        broken = ~((traces < self._collapsed_above) & (traces > 0))
+        broken = traces > self._collapsed_above
         if self.settings.is_paper and broken[self._own].any():
             name = self.network.names[self.wiring.subjects[broken.argmax()]]
             time = self.step * self.model.period

@@ -43,7 +43,7 @@ class Corrector:
     def observe(self, fused: Fused) -> None:
         """Take the result of the bank's `fuse`."""
         if self.gate:
-            self.gate.observe(self.bank.step, fused.covariances)
+            self.gate.observe(self.bank.step, fused.covariances, self.bank.largest_trace)
 
     def correct_all(self, rows: Ints, values: Floats, matrices: Floats, weights: Floats) -> Ints:
         """Use one on-time linear measurement at each row, all of one size.
@@ -52,7 +52,7 @@ class Corrector:
         """
         pairs, gate = self.bank.pairs, self.gate
         means, information = pairs.means.take(rows, axis=0), pairs.information.take(rows, axis=0)
-        innovations = values - linalg.apply(matrices, means)
+        innovations = linalg.residual(values, matrices, means)
         means, information, surprise = steps.correct(
             means, information, innovations, matrices, weights
         )

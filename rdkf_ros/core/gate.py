@@ -1,5 +1,6 @@
 """The outlier gate, and the evidence that overrules it."""
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -56,14 +57,16 @@ class Gate:
         self.last_sharp = np.full(count, NEVER)
         self._position_mean = np.diag(ceiling_of(network).is_position / len(model.axes)).ravel()
 
-    def observe(self, step: int, covariances: Floats) -> None:
+    def observe(self, step: int, covariances: Floats, largest_trace: float) -> None:
+        if largest_trace < self.trusted_variance:
+            self.last_sharp.fill(step)
+            return
         variances = covariances.reshape(len(covariances), -1) @ self._position_mean
         self.last_sharp[variances < self.trusted_variance] = step
 
     def is_far(self, row: int, innovation: list[float]) -> bool:
-        length = sum(value * value for value in innovation)
         limit = self.limits[len(innovation)] * self.trusted_variance
-        return length > limit and self.last_sharp[row] != NEVER
+        return math.hypot(*innovation) ** 2 > limit and self.last_sharp[row] != NEVER
 
     def is_within_reach(self, row: int, step: int, innovation: Floats) -> bool:
         """Whether the nominal model could have carried the target so far since it was seen."""

@@ -8,10 +8,11 @@ from itertools import islice
 import numpy as np
 from scipy.linalg import block_diag
 
-from rdkf_ros.core import steps
+from rdkf_ros.core import linalg, steps
 from rdkf_ros.core.arrays import Floats
 from rdkf_ros.core.errors import RdkfError, ToleranceError
 from rdkf_ros.core.model import Model
+from rdkf_ros.core.pairs import unsent
 
 SETTLING_LIMIT = 100_000
 SETTLED = 1e-12
@@ -63,13 +64,13 @@ class GlobalModel:
     def stages(self, covariance: Floats) -> Iterator[Stage]:
         """The forward recursion, from the prior's covariance, without end."""
         gained = self.whitened.T @ self.whitened
-        information = np.linalg.inv(covariance)
-        origin, tolerances = np.zeros((1, self.model.size)), np.array([self.tolerance], float)
+        tolerances = np.array([self.tolerance], float)
+        pair = unsent(np.zeros(self.model.size), np.linalg.inv(covariance), tolerances)
         while True:
-            corrected = np.linalg.inv(information + gained)
-            _, following, risk = steps.predict(self.model, origin, corrected[None], tolerances)
-            yield Stage(np.linalg.inv(information), corrected, float(risk[0]))
-            information = following[0]
+            predicted = linalg.inverse(pair.information)
+            corrected = linalg.inverse(pair.information + gained)
+            risk = steps.predict(self.model, pair, corrected)
+            yield Stage(predicted[0], corrected[0], risk.item())
 
     @cached_property
     def steady_stage(self) -> Stage:

@@ -42,7 +42,7 @@ def linearise(
         age = (step * model.period_ns - measurement.time_ns) / model.period_ns
     if not (age or may_be_vague) and sensor.kind == "position" and sensor.covariance is not None:
         matrices, weights = fixed_terms(model, sensor)
-        innovations = measurement.values - linalg.apply(matrices, means)
+        innovations = linalg.residual(measurement.values[None], matrices, means)
         return Linearised(means, information, innovations, matrices, weights)
 
     back, drift = model.rewind(age)

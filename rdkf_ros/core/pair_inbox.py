@@ -1,5 +1,6 @@
 """Neighbours' pairs that wait for their step: what is refused, lost, late or repeated."""
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -8,6 +9,7 @@ import numpy as np
 from rdkf_ros.core import linalg
 from rdkf_ros.core.arrays import Floats, Ints
 from rdkf_ros.core.info_pair import InfoPair
+from rdkf_ros.core.linalg.plain import LARGEST
 from rdkf_ros.core.model import NANOSECONDS
 from rdkf_ros.core.network import Network
 from rdkf_ros.core.pairs import NEVER, Pairs
@@ -15,10 +17,8 @@ from rdkf_ros.core.refusals import Refusal, Refusals, describe_offset
 from rdkf_ros.core.sensors import LARGEST_VALUE
 
 LARGEST_TOLERANCE = 1000.0
-# Far outside anything that a filter makes, and far inside what arithmetic can bear.
-LARGEST_SCALE = 1e40
-# Ω must exceed this share of its own diagonal, or its inverse has no digits.
-DEFINITE = 1e-14
+_NOT_FINITE = ("not_finite", "holds NaN, or numbers of an absurd size")
+_NOT_DEFINITE = ("not_positive_definite", "has a matrix that is not positive definite")
 
 
 @dataclass
@@ -61,7 +61,6 @@ class PairInbox:
         capacity = min(2 * self._window + 8, 4096)
         self.links = {name: Link(k, deque(maxlen=capacity)) for k, name in enumerate(hears)}
         self._shapes = ((network.model.size,), (network.model.size,) * 2)
-        self._identity = np.eye(network.model.size)
 
     def add(self, pair: InfoPair, now_ns: int | None = None) -> None:
         """Queue a pair. Its numbers are checked in `take`, all pairs at once."""
@@ -147,27 +146,22 @@ class PairInbox:
         """The means and matrices, and for each pair what is wrong with it."""
         information = np.array([pair.omega for pair in pairs], float)
         vectors = np.array([pair.q for pair in pairs], float)
-        with np.errstate(all="ignore"):
-            covariances = linalg.inverse(information)
-            means = linalg.apply(covariances, vectors)
-            for mean, pair in zip(means, pairs, strict=True):
-                if pair.origin is not None:
-                    mean += pair.origin
-            diagonal = information * self._identity
-            definite = linalg.is_between(information, diagonal, DEFINITE, 1.0 + len(self._identity))
-            scales = (linalg.traces(information) + linalg.traces(covariances)).tolist()
-        faults: list[tuple[str, str] | None] = []
-        for pair, mean, is_definite, scale in zip(
-            pairs, means.tolist(), definite.tolist(), scales, strict=True
-        ):
-            if is_definite and scale < LARGEST_SCALE and sum(map(abs, mean)) < LARGEST_VALUE:
-                faults.append(None)
-            elif not is_definite and np.isfinite(pair.omega).all():
-                faults.append(
-                    ("not_positive_definite", "has a matrix that is not positive definite")
-                )
-            else:
-                faults.append(("not_finite", "holds NaN, or numbers of an absurd size"))
+        faults: list[tuple[str, str] | None] = [None] * len(pairs)
+        for place, is_definite in enumerate(linalg.is_definite(information).tolist()):
+            if (
+                not is_definite
+                or not math.hypot(*pairs[place].q.tolist()) < LARGEST * LARGEST_VALUE
+            ):
+                is_absurd = is_definite or not np.abs(pairs[place].omega).max() < LARGEST
+                faults[place] = _NOT_FINITE if is_absurd else _NOT_DEFINITE
+                information[place], vectors[place] = np.eye(len(vectors[place])), 0.0
+        means, _ = linalg.solve(information, vectors)
+        for place, pair in enumerate(pairs):
+            if pair.origin is not None:
+                means[place] += pair.origin
+        for place, mean in enumerate(means.tolist()):
+            if not math.hypot(*mean) < LARGEST_VALUE:
+                faults[place] = _NOT_FINITE
         return means, information, faults
 
     def _refuse(self, pair: InfoPair, reason: str, cause: str) -> None:

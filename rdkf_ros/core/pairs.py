@@ -1,6 +1,6 @@
-"""A batch of information pairs, and how they move on from step to step."""
+"""A batch of information pairs."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from rdkf_ros.core.arrays import Flags, Floats, Ints
 NEVER = -(2**62)
 
 
-@dataclass
+@dataclass(slots=True)
 class Pairs:
     """Pairs as (x, Ω), with all that a neighbour needs to carry each one through a silence."""
 
@@ -22,14 +22,19 @@ class Pairs:
     steps: Ints  # the step at which the pair was sent
 
     def take(self, rows: Ints) -> "Pairs":
-        return Pairs(*(getattr(self, name)[rows] for name in _FIELDS))
+        return Pairs(
+            self.means.take(rows, 0),
+            self.information.take(rows, 0),
+            self.tolerances[rows],
+            self.holds[rows],
+            self.restarts[rows],
+            self.steps[rows],
+        )
 
-    def put(self, rows: Ints, pairs: "Pairs") -> None:
-        for name in _FIELDS:
-            getattr(self, name)[rows] = getattr(pairs, name)
-
-
-_FIELDS = tuple(field.name for field in fields(Pairs))
+    def put(self, rows: Ints | slice, pairs: "Pairs") -> None:
+        self.means[rows], self.information[rows] = pairs.means, pairs.information
+        self.tolerances[rows], self.holds[rows] = pairs.tolerances, pairs.holds
+        self.restarts[rows], self.steps[rows] = pairs.restarts, pairs.steps
 
 
 def unsent(mean: Floats, information: Floats, tolerances: Floats) -> Pairs:

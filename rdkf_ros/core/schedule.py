@@ -20,7 +20,7 @@ class Schedule:
         self.step: int | None = None
         self._deadline: int | None = None
         self._latest = 0
-        self._is_late = False
+        self._is_late = self._is_first = False
 
     @property
     def due_ns(self) -> int:
@@ -43,7 +43,7 @@ class Schedule:
         if self._deadline is not None or step < 0 or (self.step is not None and step <= self.step):
             return None
         # The first step begins whenever the node does, which is no lateness.
-        self._is_late = False
+        self._is_first = self.step is None
         if self.step is not None:
             self.missed += step - self.step - 1
             self._is_late = now_ns > self._start_of(step) + self._neighbour_wait
@@ -60,7 +60,7 @@ class Schedule:
 
     def finished(self, now_ns: int) -> None:
         """Count the step as missed if its pair left after the deadline, or its estimate is late."""
-        if self.step is not None:
+        if self.step is not None and not self._is_first:
             limit = self._start_of(self.step + 1) + self._period // 10
             self.missed += self._is_late or now_ns > limit
 

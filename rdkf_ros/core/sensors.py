@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -39,7 +40,7 @@ class Sensor:
     message_type: str | None = None
     mount: Mount | None = None
 
-    @property
+    @cached_property
     def columns(self) -> tuple[str, ...]:
         """The names of the measured values, in order."""
         return tuple(self.axes) if self.kind == "position" else tuple(self.kind.split("_"))

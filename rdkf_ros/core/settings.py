@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from scipy.optimize import brentq
+from scipy.special import lambertw
 
 REFERENCE_PERIOD = 0.1
 PRESETS = ("default", "paper")
@@ -57,7 +57,7 @@ def tolerance_at(period: float, tolerance: float) -> float:
     """
     if period == REFERENCE_PERIOD or tolerance == 0:
         return tolerance
-    fading = brentq(lambda f: math.expm1(f) - f - 2 * tolerance, 0.0, 50.0)
+    fading = -lambertw(-math.exp(-1 - 2 * tolerance), k=-1).real - 1 - 2 * tolerance
     # Past a thousandfold loss in one step, the step has forgotten all that it can.
     fading = min(fading * period / REFERENCE_PERIOD, math.log(1000))
     return float(0.5 * (math.expm1(fading) - fading))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rdkf_ros.core import linalg
 from rdkf_ros.core.arrays import Flags, Floats
 
 
@@ -11,8 +12,8 @@ class FixedSilence:
     def __init__(self, count: int, *, hold: bool) -> None:
         self._holds = np.full(count, hold)
 
-    def observe(self, corrected: Floats, fused: Floats) -> None:
-        """Take the traces of each node's covariance before and after this step's fusion."""
+    def observe(self, corrected: Floats, covariances: Floats) -> None:
+        """Take the trace of each node's covariance before fusion, and its covariance after."""
 
     def holds(self) -> Flags:
         return self._holds
@@ -28,9 +29,10 @@ class AdaptiveSilence:
         self._previous: Floats = np.zeros(count)
         self._replenished = np.zeros(count)
 
-    def observe(self, corrected: Floats, fused: Floats) -> None:
+    def observe(self, corrected: Floats, covariances: Floats) -> None:
+        fused = linalg.traces(covariances)
         # Fusion counts when it takes back half of the growth since the last step.
-        replenished = np.minimum(corrected, 2 * fused - corrected) < self._previous
+        replenished = np.minimum(corrected, fused + fused - corrected) < self._previous
         self._replenished = self.MEMORY * self._replenished + replenished
         self._previous = fused
 

@@ -7,9 +7,11 @@ differences of means only, and large coordinates cost no digits.
 import numpy as np
 
 from rdkf_ros.core import linalg
-from rdkf_ros.core.arrays import Flags, Floats, Ints
+from rdkf_ros.core.arrays import Flags, Floats
 from rdkf_ros.core.model import Model
+from rdkf_ros.core.pairs import Pairs
 from rdkf_ros.core.settings import Settings
+from rdkf_ros.core.wiring import Wiring
 
 
 def correct(
@@ -19,11 +21,9 @@ def correct(
 
     Also returns the surprise νᵀ(CΨ⁻¹Cᵀ + R)⁻¹ν, which is χ² distributed under the model.
     """
-    gains = matrices.transpose(0, 2, 1) @ weights
-    corrected = information + gains @ matrices
-    shifts = linalg.apply(linalg.inverse(corrected), linalg.apply(gains, innovations))
-    residuals = innovations - linalg.apply(matrices, shifts)
-    surprise = linalg.squared_norm(weights, residuals) + linalg.squared_norm(information, shifts)
+    corrected, pulls = linalg.normal_equations(information, matrices, weights, innovations)
+    shifts, _ = linalg.solve(corrected, pulls)
+    surprise = linalg.squared_norm(weights, innovations) - linalg.squared_norm(corrected, shifts)
     return means + shifts, corrected, surprise
 
 
@@ -41,27 +41,22 @@ def is_predictable(
 
 
 def fuse(
-    information: Floats, offsets: Floats, weights: Floats, rows: Ints, starts: Ints
+    information: Floats, shrinks: Floats, offsets: Floats, weights: Floats, wiring: Wiring
 ) -> tuple[Floats, Floats]:
-    """Ω = Σ πⱼΩⱼ and Ω⁻¹ Σ πⱼΩⱼ(xⱼ - x) over each group of `rows`; groups begin at `starts`.
+    """Ω = Σ πⱼsⱼΩⱼ and Ω⁻¹ Σ πⱼsⱼΩⱼ(xⱼ - x) at each node, with π ∝ `weights` and Σ πⱼ = 1.
 
-    `offsets` are the xⱼ - x from a point x of each group. Returns the fused mean's offset from
+    `offsets` are the xⱼ - x from some point x of each node. Returns the fused mean's offset from
     that point, and Ω⁻¹.
     """
-    fused, pull = linalg.weighted_sums(information, offsets, weights, rows, starts)
-    covariances = linalg.inverse(fused)
-    return linalg.apply(covariances, pull), covariances
+    mixed = linalg.mix(information, shrinks, offsets, weights, wiring.members, wiring.starts)
+    return linalg.solve(*mixed)
 
 
-def predict(
-    model: Model, means: Floats, covariances: Floats, tolerances: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """x⁺ = A x and Ψ = (A Ω⁻¹Aᵀ + Q)⁻¹ - θI, where γ(θ) = b. Returns x⁺, Ψ and θ."""
+def predict(model: Model, pairs: Pairs, covariances: Floats) -> Floats:
+    """x ← A x and, unless it is held, Ω ← (A Ω⁻¹Aᵀ + Q)⁻¹ - θI, where γ(θ) = b. Returns θ."""
+    pairs.means = pairs.means.dot(model.transition.T)
     nominal = linalg.propagate(model.transition, covariances, model.noise)
-    risk = linalg.risk_parameter(nominal, tolerances)
-    information = linalg.inverse(nominal)
-    diagonals(information)[...] -= risk[:, None]
-    return means @ model.transition.T, information, risk
+    return linalg.robust_inverse(nominal, pairs.tolerances, pairs.holds, pairs.information)
 
 
 def diagonals(matrices: Floats) -> Floats:

@@ -5,7 +5,6 @@ import numpy as np
 from rdkf_ros.core.arrays import Floats, Ints
 from rdkf_ros.core.network import Network
 
-SHARPNESS = 2
 FADING = 0.9
 FADING_STEPS = 20
 
@@ -32,5 +31,5 @@ class Weighting:
         bins = self._ages.searchsorted(ages)
         merits = self._merits[bins]
         if self.informed:
-            merits /= traces**SHARPNESS
+            merits /= traces * traces
         return merits, self._shrinks[bins]

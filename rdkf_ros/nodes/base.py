@@ -28,7 +28,13 @@ class HostedNode(Node):
     """A node that `Loop` drives."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        # Every service slows discovery, and a hundred nodes start noticeably sooner without this.
+        no_type_service = Parameter("start_type_description_service", value=False)
+        super().__init__(
+            name,
+            parameter_overrides=[no_type_service],
+            automatically_declare_parameters_from_overrides=True,
+        )
         self.given = given_parameters(self)
         for given in self.given:
             self.undeclare_parameter(given)

@@ -1,10 +1,12 @@
 """The core's pairs and estimates as ROS messages, and back."""
 
 from array import array
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from nav_msgs.msg import Odometry
+from rclpy.serialization import deserialize_message
 
 from rdkf_ros.core.arrays import Floats
 from rdkf_ros.core.info_pair import InfoPair, pack, unpack
@@ -31,7 +33,10 @@ def fill_pair_message(message: InfoPairMessage, pair: InfoPair, time_ns: int) ->
     return message
 
 
-def pair_from_message(message: InfoPairMessage) -> InfoPair:
+@lru_cache(maxsize=1024)
+def read_pair(serialised: bytes) -> InfoPair:
+    """Cached, since the nodes of one process that hear the same sender get the same bytes."""
+    message = deserialize_message(serialised, InfoPairMessage)
     vector, origin = np.frombuffer(message.q), message.origin
     return InfoPair(
         message.sender,

@@ -19,7 +19,7 @@ from rdkf_ros.core.schedule import Schedule
 from rdkf_ros.core.settings import PAPER_KEYS
 from rdkf_ros.msg import InfoPair
 from rdkf_ros.nodes.base import Deliveries, HostedNode, best_effort
-from rdkf_ros.nodes.conversions import OdometryWriter, fill_pair_message, pair_from_message
+from rdkf_ros.nodes.conversions import OdometryWriter, fill_pair_message, read_pair
 from rdkf_ros.nodes.plan import Process
 from rdkf_ros.nodes.reporter import Reporter
 from rdkf_ros.nodes.sensor_input import SensorInput
@@ -53,7 +53,7 @@ class FilterNode(HostedNode):
         self._pair_message.header.frame_id = network.frame
         self._links = [
             self.create_subscription(
-                InfoPair, f"{sender}/info_pair", self._hear, best_effort(QUEUE)
+                InfoPair, f"{sender}/info_pair", self._hear, best_effort(QUEUE), raw=True
             )
             for sender in spec.hears
         ]
@@ -142,9 +142,14 @@ class FilterNode(HostedNode):
         self.show_parameters(values, strict=[*settings, *values])
         return options
 
-    def _hear(self, message: InfoPair) -> None:
+    def _hear(self, message: bytes) -> None:
         Deliveries.count += 1
-        self._local.pairs.add(pair_from_message(message), self._now_ns() or None)
+        try:
+            pair = read_pair(message)
+        except (RuntimeError, ValueError):
+            self._local.refusals.add(Refusal("pair_unreadable", "a pair could not be decoded"))
+            return
+        self._local.pairs.add(pair, self._now_ns() or None)
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._forget_track()

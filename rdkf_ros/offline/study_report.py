@@ -47,7 +47,7 @@ def table(study: Study) -> str:
 
 def _cells(moments: Moments) -> list[str]:
     return [
-        f"{mean:#.3g}" if math.isnan(margin) else f"{mean:#.3g} ± {margin:.2g}"
+        f"{mean:.3f}" if math.isnan(margin) else f"{mean:.3f} ± {margin:.3f}"
         for mean, margin in zip(moments.mean, moments.margin, strict=True)
     ]
 

@@ -4,6 +4,7 @@ Setting RDKF_NUMBA=0 selects NumPy.
 """
 
 import os
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,25 +22,32 @@ else:
 COMPILED = backend is not plain
 
 inverse = backend.inverse
+solve = backend.solve
 traces = backend.traces
-apply = backend.apply
+residual = backend.residual
 squared_norm = backend.squared_norm
+normal_equations = backend.normal_equations
 propagate = backend.propagate
+is_definite = backend.is_definite
 is_between = backend.is_between
-risk_parameter = backend.risk_parameter
-weighted_sums = backend.weighted_sums
+robust_inverse = backend.robust_inverse
+mix = backend.mix
 
 
+@cache
 def warm_up(size: int) -> None:
     """Compile or load every primitive for `size` states, so that no step has to."""
     matrices, vectors, ones = np.eye(size)[None].copy(), np.ones((1, size)), np.ones(1)
     first = np.zeros(1, np.int64)
     for smaller in {1, 2, 3, size}:  # A measurement's covariance is inverted too.
         inverse(np.eye(smaller)[None].copy())
+    solve(matrices, vectors)
     traces(matrices)
-    apply(matrices, vectors)
+    residual(vectors, matrices, vectors)
     squared_norm(matrices, vectors)
+    normal_equations(matrices, matrices, matrices, vectors)
     propagate(matrices[0], matrices, matrices[0])
+    is_definite(matrices)
     is_between(matrices, matrices, 0.5, 2.0)
-    risk_parameter(matrices, ones)
-    weighted_sums(matrices, vectors, ones, first, first)
+    robust_inverse(matrices, ones, np.zeros(1, bool), matrices.copy())
+    mix(matrices, ones, vectors, ones, first, first)

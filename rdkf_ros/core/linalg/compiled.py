@@ -1,45 +1,32 @@
 """The primitives of `plain`, compiled with numba.
 
-Each kernel takes a tuple with one item per state. A tuple's length is part of its type, so the
-compiler knows the size of the matrices and unrolls the loops.
+They stay in one file, because numba's cache does not notice a change in a function that a kernel
+calls from another.
 """
 
 import math
 
-import numba
 import numpy as np
 
 from rdkf_ros.core.arrays import Flags, Floats, Ints
-from rdkf_ros.core.linalg.plain import NEWTON_LIMIT, NEWTON_STEP
-
-Size = tuple[int, ...]
-
-# No "nnan" or "ninf": a collapse must show as NaN.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
-_inlined = numba.njit(inline="always", **_OPTIONS)
-
-
-def _kernel(function):  # type: ignore[no-untyped-def]
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder for the cache is writable.
-        return numba.njit(**_OPTIONS)(function)
+from rdkf_ros.core.linalg.jit import Size, inlined, kernel
+from rdkf_ros.core.linalg.plain import (
+    DEFINITE,
+    FIRST_ORDER,
+    LARGEST,
+    NEWTON_LIMIT,
+    NEWTON_STEP,
+    SMALLEST,
+    SYMMETRIC,
+)
 
 
 def inverse(matrices: Floats) -> Floats:
     return _inverse(matrices, (0,) * matrices.shape[1])
 
 
-def traces(matrices: Floats) -> Floats:
-    return _traces(matrices)
-
-
-def apply(matrices: Floats, vectors: Floats) -> Floats:
-    return _apply(matrices, vectors)
-
-
-def squared_norm(matrices: Floats, vectors: Floats) -> Floats:
-    return _squared_norm(matrices, vectors)
+def solve(matrices: Floats, vectors: Floats) -> tuple[Floats, Floats]:
+    return _solve(matrices, vectors, (0,) * vectors.shape[1])
 
 
 def propagate(transition: Floats, covariances: Floats, noise: Floats) -> Floats:
@@ -50,70 +37,90 @@ def is_between(matrices: Floats, references: Floats, low: float, high: float) ->
     return _is_between(matrices, references, low, high, (0,) * matrices.shape[1])
 
 
-def risk_parameter(covariances: Floats, tolerances: Floats) -> Floats:
-    return _risk_parameter(covariances, tolerances, (0,) * covariances.shape[1])
+def robust_inverse(covariances: Floats, tolerances: Floats, skip: Flags, out: Floats) -> Floats:
+    return _robust_inverse(covariances, tolerances, skip, out, (0,) * out.shape[1])
 
 
-def weighted_sums(
-    matrices: Floats, vectors: Floats, weights: Floats, rows: Ints, starts: Ints
+def mix(
+    matrices: Floats, scales: Floats, vectors: Floats, weights: Floats, rows: Ints, starts: Ints
 ) -> tuple[Floats, Floats]:
-    return _weighted_sums(matrices, vectors, weights, rows, starts, (0,) * vectors.shape[1])
+    return _mix(matrices, scales, vectors, weights, rows, starts, (0,) * vectors.shape[1])
 
 
-@_kernel
+@inlined
+def _invert(source: Floats, target: Floats, row: int, work: Floats, n: int) -> None:
+    """L D Lᵀ, then L⁻¹ in its place, then L⁻ᵀ D⁻¹ L⁻¹. The upper triangle holds D⁻¹L⁻¹ᵀ."""
+    for j in range(n):
+        pivot = source[row, j, j]
+        for k in range(j):
+            pivot -= work[j, k] * work[k, j]
+        work[j, j] = scale = 1 / pivot if pivot > 0 else np.nan
+        for i in range(j + 1, n):
+            total = source[row, i, j]
+            for k in range(j):
+                total -= work[i, k] * work[k, j]
+            work[j, i], work[i, j] = total, total * scale
+    for j in range(n):
+        for i in range(j + 1, n):
+            total = -work[i, j]
+            for k in range(j + 1, i):
+                total -= work[i, k] * work[k, j]
+            work[i, j], work[j, i] = total, total * work[i, i]
+    for i in range(n):
+        for j in range(i + 1):
+            total = work[j, i]
+            for k in range(i + 1, n):
+                total += work[k, i] * work[j, k]
+            target[row, i, j] = target[row, j, i] = total
+
+
+@kernel
 def _inverse(matrices: Floats, size: Size) -> Floats:
-    """The sweep operator: Gauss-Jordan elimination, which needs no pivoting here."""
     n = len(size)
-    source = matrices.reshape(-1)
-    result = np.empty_like(matrices)
-    target = result.reshape(-1)
-    work, pivots = np.empty(n * n), np.empty(n)
+    result, work = np.empty(matrices.shape), np.empty((n, n))
     for row in range(len(matrices)):
-        base = np.uint64(row * n * n)
-        for i in range(n * n):
-            work[i] = source[base + np.uint64(i)]
-        for k in range(n):
-            pivot = work[k * n + k]
-            scale = 1 / pivot if pivot > 0 else np.nan
-            work[k * n + k] = 1.0
-            for j in range(n):
-                pivots[j] = work[k * n + j] * scale
-            for i in range(n):
-                factor = work[i * n + k]
-                work[i * n + k] = 0.0
-                for j in range(n):
-                    work[i * n + j] -= factor * pivots[j]
-            for j in range(n):
-                work[k * n + j] = pivots[j]
+        _invert(matrices, result, row, work, n)
+    return result
+
+
+@kernel
+def _solve(matrices: Floats, vectors: Floats, size: Size) -> tuple[Floats, Floats]:
+    n = len(size)
+    inverses, result = _inverse(matrices, size), np.empty(vectors.shape)
+    for row in range(len(matrices)):
         for i in range(n):
+            total = 0.0
             for j in range(n):
-                target[base + np.uint64(i * n + j)] = 0.5 * (work[i * n + j] + work[j * n + i])
-    return result
+                total += inverses[row, i, j] * vectors[row, j]
+            result[row, i] = total
+    return result, inverses
 
 
-@_kernel
-def _traces(matrices: Floats) -> Floats:
-    result = np.zeros(len(matrices))
+@kernel
+def traces(matrices: Floats) -> Floats:
+    result = np.empty(len(matrices))
     for row in range(len(matrices)):
+        total = 0.0
         for i in range(matrices.shape[1]):
-            result[row] += matrices[row, i, i]
+            total += matrices[row, i, i]
+        result[row] = total if total > 0 else np.inf
     return result
 
 
-@_kernel
-def _apply(matrices: Floats, vectors: Floats) -> Floats:
-    result = np.empty(matrices.shape[:2])
+@kernel
+def residual(values: Floats, matrices: Floats, vectors: Floats) -> Floats:
+    result = np.empty(values.shape)
     for row in range(len(matrices)):
         for i in range(matrices.shape[1]):
             total = 0.0
             for j in range(matrices.shape[2]):
                 total += matrices[row, i, j] * vectors[row, j]
-            result[row, i] = total
+            result[row, i] = values[row, i] - total
     return result
 
 
-@_kernel
-def _squared_norm(matrices: Floats, vectors: Floats) -> Floats:
+@kernel
+def squared_norm(matrices: Floats, vectors: Floats) -> Floats:
     result = np.zeros(len(matrices))
     for row in range(len(matrices)):
         for i in range(vectors.shape[1]):
@@ -124,7 +131,26 @@ def _squared_norm(matrices: Floats, vectors: Floats) -> Floats:
     return result
 
 
-@_kernel
+@kernel
+def normal_equations(
+    bases: Floats, matrices: Floats, weights: Floats, vectors: Floats
+) -> tuple[Floats, Floats]:
+    count, m, n = matrices.shape
+    sums, pulls = bases.copy(), np.zeros((count, n))
+    for row in range(count):
+        for i in range(n):
+            for k in range(m):
+                gain = 0.0
+                for other in range(m):
+                    gain += matrices[row, other, i] * weights[row, other, k]
+                if gain != 0:
+                    pulls[row, i] += gain * vectors[row, k]
+                    for j in range(n):
+                        sums[row, i, j] += gain * matrices[row, k, j]
+    return sums, pulls
+
+
+@kernel
 def _propagate(transition: Floats, covariances: Floats, noise: Floats, size: Size) -> Floats:
     n = len(size)
     result = np.empty_like(covariances)
@@ -145,7 +171,7 @@ def _propagate(transition: Floats, covariances: Floats, noise: Floats, size: Siz
     return result
 
 
-@_inlined
+@inlined
 def _is_semidefinite(work: Floats, n: int) -> bool:
     """Symmetric elimination on the lower triangle."""
     for k in range(n):
@@ -160,7 +186,24 @@ def _is_semidefinite(work: Floats, n: int) -> bool:
     return True
 
 
-@_kernel
+@kernel
+def is_definite(matrices: Floats) -> Flags:
+    count, n, _ = matrices.shape
+    result, work = np.empty(count, np.bool_), np.empty((n, n))
+    for row in range(count):
+        is_sound = True
+        for i in range(n):
+            is_sound &= SMALLEST < matrices[row, i, i] < LARGEST
+            work[i, i] = matrices[row, i, i] * (1 - DEFINITE)
+            for j in range(i):
+                work[i, j] = matrices[row, i, j]
+                skew = work[i, j] - matrices[row, j, i]
+                is_sound &= skew * skew < SYMMETRIC**2 * work[i, i] * work[j, j]
+        result[row] = is_sound and _is_semidefinite(work, n)
+    return result
+
+
+@kernel
 def _is_between(matrices: Floats, references: Floats, low: float, high: float, size: Size) -> Flags:
     n = len(size)
     result = np.empty(len(matrices), np.bool_)
@@ -174,7 +217,7 @@ def _is_between(matrices: Floats, references: Floats, low: float, high: float, s
     return result
 
 
-@_inlined
+@inlined
 def _tridiagonalise(work: Floats, mirror: Floats, image: Floats, squares: Floats, n: int) -> None:
     """Householder reflections. Leaves the diagonal in `work`, the squared rest in `squares`."""
     for k in range(n - 1):
@@ -204,7 +247,7 @@ def _tridiagonalise(work: Floats, mirror: Floats, image: Floats, squares: Floats
                 work[i, j] -= mirror[i] * image[j] + image[i] * mirror[j]
 
 
-@_inlined
+@inlined
 def _divergence(work: Floats, squares: Floats, root: float, n: int) -> tuple[float, float]:
     """2γ and its slope times u, from d = det(I - uT) and two derivatives. NaN past the pole."""
     value, first, second = 1.0, 0.0, 0.0
@@ -227,61 +270,82 @@ def _divergence(work: Floats, squares: Floats, root: float, n: int) -> tuple[flo
     return odds + math.log(value), odds * odds - second / value
 
 
-@_kernel
-def _risk_parameter(covariances: Floats, tolerances: Floats, size: Size) -> Floats:
-    """Newton's method on √γ, with bisection past the pole. It needs no eigenvalues."""
+@inlined
+def _risk_parameter(work: Floats, squares: Floats, tolerance: float, n: int) -> float:
+    """Newton's method on √γ, with bisection past the pole, for a tridiagonal P of norm 1."""
+    odds = 2 * math.sqrt(tolerance)
+    root = odds / (1 + 0.6 * odds)
+    feasible, infeasible = 0.0, n + 1.0
+    for _ in range(NEWTON_LIMIT):
+        value, slope = _divergence(work, squares, root, n)
+        if math.isnan(value):
+            infeasible = root
+            root = 0.5 * (feasible + infeasible)
+            continue
+        feasible = root
+        step = 2 * (value - math.sqrt(2 * tolerance * value)) / slope
+        root = min(root * (1 - step), 0.5 * (root + infeasible))
+        if abs(step) * (1 + value) < NEWTON_STEP:
+            break
+    return root
+
+
+@kernel
+def _robust_inverse(
+    covariances: Floats, tolerances: Floats, skip: Flags, out: Floats, size: Size
+) -> Floats:
+    """It needs no eigenvalues, which would cost several times as much."""
     n = len(size)
     result = np.zeros(len(covariances))
     work, mirror, image, squares = np.empty((n, n)), np.empty(n), np.empty(n), np.zeros(n)
     for row in range(len(covariances)):
-        tolerance = tolerances[row]
-        if tolerance == 0:
+        if skip[row]:
+            continue
+        _invert(covariances, out, row, work, n)
+        if tolerances[row] == 0:
             continue
         norm = 0.0
         for i in range(n):
             for j in range(n):
                 norm += covariances[row, i, j] ** 2
-        scale = 1 / math.sqrt(norm)
-        odds = 2 * math.sqrt(tolerance)
-        if tolerance < 1e-11:
-            # Rounding would swamp γ, and its series' first term is exact to √b.
-            result[row] = odds * scale
-            continue
-        for i in range(n):
-            for j in range(n):
-                work[i, j] = covariances[row, i, j] * scale
-        _tridiagonalise(work, mirror, image, squares, n)
-        root = odds / (1 + 0.6 * odds)
-        feasible, infeasible = 0.0, float(n)
-        for _ in range(NEWTON_LIMIT):
-            value, slope = _divergence(work, squares, root, n)
-            if math.isnan(value):
-                infeasible = root
-                root = 0.5 * (feasible + infeasible)
-                continue
-            feasible = root
-            step = 2 * (value - math.sqrt(2 * tolerance * value)) / slope
-            root = min(root * (1 - step), 0.5 * (root + infeasible))
-            if abs(step) * (1 + value) < NEWTON_STEP:
-                break
+        scale, root = 1 / math.sqrt(norm), 2 * math.sqrt(tolerances[row])
+        if tolerances[row] > FIRST_ORDER:
+            for i in range(n):
+                for j in range(n):
+                    work[i, j] = covariances[row, i, j] * scale
+            _tridiagonalise(work, mirror, image, squares, n)
+            root = _risk_parameter(work, squares, tolerances[row], n)
         result[row] = root * scale
+        for i in range(n):
+            out[row, i, i] -= root * scale
     return result
 
 
-@_kernel
-def _weighted_sums(
-    matrices: Floats, vectors: Floats, weights: Floats, rows: Ints, starts: Ints, size: Size
+@kernel
+def _mix(
+    matrices: Floats,
+    scales: Floats,
+    vectors: Floats,
+    weights: Floats,
+    rows: Ints,
+    starts: Ints,
+    size: Size,
 ) -> tuple[Floats, Floats]:
     n, groups = len(size), len(starts)
-    matrix_sums, vector_sums = np.zeros((groups, n, n)), np.zeros((groups, n))
+    matrix_means, vector_means = np.zeros((groups, n, n)), np.zeros((groups, n))
     for group in range(groups):
-        for k in range(starts[group], starts[group + 1] if group + 1 < groups else len(rows)):
-            row, weight = np.uint64(rows[k]), weights[k]
+        end = starts[group + 1] if group + 1 < groups else len(rows)
+        whole = 0.0
+        for k in range(starts[group], end):
+            whole += weights[k]
+        for k in range(starts[group], end):
+            row = np.uint64(rows[k])
+            weight = weights[k] / whole * scales[row]
             for i in range(n):
                 total = 0.0
                 for j in range(n):
                     term = weight * matrices[row, i, j]
-                    matrix_sums[group, i, j] += term
+                    matrix_means[group, i, j] += term
                     total += term * vectors[k, j]
-                vector_sums[group, i] += total
-    return matrix_sums, vector_sums
+                vector_means[group, i] += total
+    return matrix_means, vector_means

@@ -10,27 +10,42 @@ from rdkf_ros.core.arrays import Flags, Floats, Ints
 NEWTON_LIMIT = 100
 # Newton's method converges quadratically, so a step this small leaves an error near 1e-14.
 NEWTON_STEP = 1e-7
+# Below this tolerance rounding would swamp γ, and the first term of its series is exact to √b.
+FIRST_ORDER = 1e-11
+SYMMETRIC = 1e-6
+# A definite matrix exceeds this share of its own diagonal, so that its inverse has some digits.
+DEFINITE = 1e-14
+# Its diagonal lies far inside what arithmetic can bear, and far outside what a filter makes.
+SMALLEST, LARGEST = 1e-40, 1e40
 
 
 def inverse(matrices: Floats) -> Floats:
     """Invert positive definite matrices. A singular one gives NaN."""
     try:
-        result = np.linalg.inv(matrices)
+        return np.linalg.inv(matrices)
     except np.linalg.LinAlgError:
         result = np.full_like(matrices, np.nan)
         for row, matrix in enumerate(matrices):
             with contextlib.suppress(np.linalg.LinAlgError):
                 result[row] = np.linalg.inv(matrix)
-    return 0.5 * (result + result.transpose(0, 2, 1))
+        return result
+
+
+def solve(matrices: Floats, vectors: Floats) -> tuple[Floats, Floats]:
+    """M⁻¹ v and M⁻¹."""
+    inverses = inverse(matrices)
+    return (inverses @ vectors[:, :, None])[:, :, 0], inverses
 
 
 def traces(matrices: Floats) -> Floats:
-    return matrices.trace(axis1=1, axis2=2)
+    """Infinite where the trace is NaN or not positive, which no covariance's is."""
+    sums = matrices.trace(0, 1, 2)
+    return np.where(sums > 0, sums, np.inf)
 
 
-def apply(matrices: Floats, vectors: Floats) -> Floats:
-    """M v."""
-    return (matrices @ vectors[:, :, None])[:, :, 0]
+def residual(values: Floats, matrices: Floats, vectors: Floats) -> Floats:
+    """y - C x."""
+    return values - (matrices @ vectors[:, :, None])[:, :, 0]
 
 
 def squared_norm(matrices: Floats, vectors: Floats) -> Floats:
@@ -38,9 +53,27 @@ def squared_norm(matrices: Floats, vectors: Floats) -> Floats:
     return (vectors[:, None, :] @ matrices @ vectors[:, :, None]).ravel()
 
 
+def normal_equations(
+    bases: Floats, matrices: Floats, weights: Floats, vectors: Floats
+) -> tuple[Floats, Floats]:
+    """B + CᵀW C and CᵀW v."""
+    gains = matrices.transpose(0, 2, 1) @ weights
+    return bases + gains @ matrices, (gains @ vectors[:, :, None])[:, :, 0]
+
+
 def propagate(transition: Floats, covariances: Floats, noise: Floats) -> Floats:
     """A P Aᵀ + Q, with one A and one Q for the whole batch."""
     return transition @ covariances @ transition.T + noise
+
+
+def is_definite(matrices: Floats) -> Flags:
+    """Whether each matrix is symmetric, soundly positive definite, and of a bearable size."""
+    diagonals = matrices.diagonal(0, 1, 2)
+    with np.errstate(all="ignore"):
+        roots = np.where((diagonals > SMALLEST) & (diagonals < LARGEST), diagonals, np.nan) ** -0.5
+        scaled = matrices * roots[:, :, None] * roots[:, None, :]
+        is_symmetric = np.abs(scaled - scaled.transpose(0, 2, 1)).max(axis=(1, 2)) < SYMMETRIC
+        return is_symmetric & (_eigenvalues(scaled)[:, 0] > DEFINITE)
 
 
 def is_between(matrices: Floats, references: Floats, low: float, high: float) -> Flags:
@@ -50,26 +83,43 @@ def is_between(matrices: Floats, references: Floats, low: float, high: float) ->
     return holds[: len(matrices)] & holds[len(matrices) :]
 
 
-def risk_parameter(covariances: Floats, tolerances: Floats) -> Floats:
-    """The θ with γ(P⁻¹, θ) = b, solved in u = θ·max p so that scale does not matter."""
+def robust_inverse(covariances: Floats, tolerances: Floats, skip: Flags, out: Floats) -> Floats:
+    """Write P⁻¹ - θI, where γ(P⁻¹, θ) = b, to the rows of `out` not in `skip`. Returns θ."""
+    rows = (~skip).nonzero()[0]
+    covariances, risk = covariances.take(rows, 0), np.zeros(len(skip))
+    risk[rows] = found = _risk_parameters(covariances, tolerances[rows])
+    inverses = inverse(covariances)
+    size = inverses.shape[1]
+    inverses.reshape(-1, size * size)[:, :: size + 1] -= found[:, None]
+    out[rows] = 0.5 * (inverses + inverses.transpose(0, 2, 1))
+    return risk
+
+
+def mix(
+    matrices: Floats, scales: Floats, vectors: Floats, weights: Floats, rows: Ints, starts: Ints
+) -> tuple[Floats, Floats]:
+    """Weighted means of Sₖ and of Sₖ vₖ, where Sₖ = scales[rowsₖ] · matrices[rowsₖ].
+
+    Each mean is over one group of k, and the groups begin at `starts`.
+    """
+    terms = matrices.take(rows, 0) * (weights * scales[rows])[:, None, None]
+    totals = np.add.reduceat(weights, starts)[:, None]
+    pulls = np.add.reduceat((terms @ vectors[:, :, None])[:, :, 0], starts)
+    return np.add.reduceat(terms, starts) / totals[:, :, None], pulls / totals
+
+
+def _risk_parameters(covariances: Floats, tolerances: Floats) -> Floats:
+    """Solved in u = θ·max p, so that scale does not matter."""
     eigenvalues = _eigenvalues(covariances)
-    largest = eigenvalues[:, -1]
-    ratios = eigenvalues / largest[:, None]
-    if len(ratios) <= 8:
+    if len(eigenvalues) <= 8:
         # On so few numbers Python's floats are faster than NumPy's calls.
-        return np.array(list(map(_root, ratios.tolist(), tolerances.tolist()))) / largest
-    roots = np.zeros(len(ratios))
-    robust = tolerances > 0
+        return np.array(list(map(_risk_parameter, eigenvalues.tolist(), tolerances.tolist())))
+    largest = eigenvalues[:, -1]
+    robust = tolerances > FIRST_ORDER
+    ratios = eigenvalues / largest[:, None]
+    roots = 2 * np.sqrt(tolerances / (ratios * ratios).sum(axis=1))
     roots[robust] = _roots(ratios[robust], tolerances[robust])
     return roots / largest
-
-
-def weighted_sums(
-    matrices: Floats, vectors: Floats, weights: Floats, rows: Ints, starts: Ints
-) -> tuple[Floats, Floats]:
-    """Σ wₖ M[rowsₖ] and Σ wₖ M[rowsₖ] vₖ over each group of k; groups begin at `starts`."""
-    terms = matrices[rows] * weights[:, None, None]
-    return np.add.reduceat(terms, starts), np.add.reduceat(apply(terms, vectors), starts)
 
 
 def _eigenvalues(matrices: Floats) -> Floats:
@@ -82,12 +132,17 @@ def _eigenvalues(matrices: Floats) -> Floats:
     return values
 
 
-def _root(ratios: list[float], tolerance: float) -> float:
-    """`_roots` for one matrix."""
-    if tolerance == 0:
-        return 0.0
+def _risk_parameter(eigenvalues: list[float], tolerance: float) -> float:
+    """`_risk_parameters` for one matrix."""
+    largest = eigenvalues[-1]
+    if not largest > max(-eigenvalues[0], 0.0):
+        return math.nan
+    ratios = [eigenvalue / largest for eigenvalue in eigenvalues]
+    first_order = 2 * math.sqrt(tolerance) / math.hypot(*ratios)
+    if tolerance <= FIRST_ORDER:
+        return first_order / largest
     odds = 2 * (math.sqrt(tolerance) + tolerance)
-    root = odds / (1 + odds)
+    root = min(odds / (1 + odds), first_order)
     for _ in range(NEWTON_LIMIT):
         value = slope = 0.0
         for ratio in ratios:
@@ -99,7 +154,7 @@ def _root(ratios: list[float], tolerance: float) -> float:
         root *= 1 - step
         if not abs(step) > NEWTON_STEP * (1 - root):
             break
-    return root
+    return root / largest
 
 
 def _roots(ratios: Floats, tolerances: Floats) -> Floats:

@@ -1,0 +1,25 @@
+"""How the kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# One item per state. A tuple's length is part of its type, so the compiler unrolls the loops.
+Size = tuple[int, ...]
+
+# No "nnan" or "ninf": a collapse must show as NaN.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+
+
+def inlined(function: Function) -> Function:
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+def kernel(function: Function) -> Function:
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # No folder for the cache is writable.
+        return numba.njit(**_OPTIONS)(function)
