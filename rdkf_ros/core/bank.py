@@ -97,9 +97,7 @@ class FilterBank:
             late = (pairs.steps <= step).nonzero()[0]
             carried = pairs.take(late)
             covariances = linalg.inverse(carried.information)
-            if not self.settings.is_paper:
-                self.ceiling.forget(carried.means, covariances)
-            steps.predict(self.model, carried, covariances)
+            self._predict(carried, covariances, may_forget=not self.settings.is_paper)
             pairs.put(late, carried)
         self.has_restarts = self.has_restarts or max(pairs.restarts.tolist()) > NEVER
         first = 2 * self.wiring.count
@@ -126,11 +124,16 @@ class FilterBank:
         pairs.means[own] = centres + shifts
         self._silence.observe(traces[own], covariances[own])
         if vague or self.may_be_vague:
-            self._apply_ceiling(covariances)
+            self.lost = np.logical_or.reduce(self.ceiling.exceeded(covariances[own]), axis=1)
+            self.located = self.located | ~self.lost
         self.may_be_vague = vague and self._has_ceiling
 
+        # Views, so that they show what is forgotten next.
         fused = Fused(pairs.means[own], covariances[own])
-        self.risk = steps.predict(self.model, pairs, covariances)
+        self.risk = self._predict(pairs, covariances, may_forget=self.may_be_vague)
+        # The paper's filter needs the ceiling only to start without a prior.
+        if self._has_ceiling and self.settings.is_paper and self.located.all():
+            self._has_ceiling = False
         self.step += 1
         return fused
 
@@ -158,14 +161,14 @@ class FilterBank:
         centres = centres + pull / np.where(totals > 0, totals, 1.0)
         return centres, np.where(known > 0, means - centres[wiring.owners], 0.0)
 
-    def _apply_ceiling(self, covariances: Floats) -> None:
-        self.lost = np.logical_or.reduce(self.ceiling.exceeded(covariances[self._own]), axis=1)
-        self.located = self.located | ~self.lost
-        if self._has_ceiling:
-            self.ceiling.forget(self.pairs.means, covariances)
-        # The paper's filter needs the ceiling only to start without a prior.
-        if self.settings.is_paper and self.located.all():
-            self._has_ceiling = False
+    def _predict(self, pairs: Pairs, covariances: Floats, *, may_forget: bool) -> Floats:
+        if not may_forget:
+            return steps.predict(self.model, pairs, covariances)
+        means, forgotten = pairs.means, self.ceiling.forget(pairs.means, covariances)
+        risk = steps.predict(self.model, pairs, covariances)
+        # An unstable A would carry off even a position at rest.
+        np.copyto(pairs.means, means, where=forgotten)
+        return risk
 
     def _handle_collapse(self, covariances: Floats, traces: Floats) -> None:
         """Blank the pairs that have no digits left. For the paper's filter that is an error."""

@@ -8,6 +8,9 @@ from rdkf_ros.core.arrays import Flags, Floats
 from rdkf_ros.core.network import Network
 from rdkf_ros.core.steps import diagonals
 
+# Metres, about the reach of UWB. It stands for anchors whose places come with each measurement.
+UNSTATED_EXTENT = 100.0
+
 
 class Ceiling:
     """An axis whose σ passes `lost_sigma` is forgotten, with the states that move it.
@@ -21,6 +24,8 @@ class Ceiling:
         transition, drift = model.coast(max(10, round(1 / model.period)))
         self.drift_sigma = float(drift.diagonal()[model.positions].max(initial=0.0)) ** 0.5
         extent = float(np.ptp(anchors, axis=0).max()) if len(anchors) else 0.0
+        if any(s.kind == "range" and s.position is None for s in network.sensors.values()):
+            extent = max(extent, UNSTATED_EXTENT)
         self.lost_sigma = network.settings.lost_sigma or max(
             100 * network.sensor_sigma, 10 * self.drift_sigma, 3 * extent
         )
@@ -51,12 +56,13 @@ class Ceiling:
     def exceeded(self, covariances: Floats) -> Flags:
         return diagonals(covariances) > self.limits
 
-    def forget(self, means: Floats, covariances: Floats) -> None:
-        """Forget, in place, the blocks of states that hold an exceeded one."""
+    def forget(self, means: Floats, covariances: Floats) -> Flags:
+        """Forget, in place, the blocks of states that hold an exceeded one. Returns which."""
         lost = self.exceeded(covariances) @ self._same_block
         means[lost & ~self.is_position] = 0.0
         covariances[lost[:, :, None] | lost[:, None, :]] = 0.0
         np.copyto(diagonals(covariances), self.variances, where=lost)
+        return lost
 
 
 @lru_cache(maxsize=16)

@@ -9,6 +9,7 @@ from rdkf_ros.core import linalg, steps
 from rdkf_ros.core.arrays import Floats, Ints
 from rdkf_ros.core.bank import FilterBank, Fused
 from rdkf_ros.core.gate import (
+    FIRST_MISS,
     NEAR_MISS,
     PAIR_SECONDS,
     UNSUPPORTED,
@@ -119,11 +120,11 @@ class Corrector:
         bank, terms = self.bank, trial.terms
         matrix = terms.matrices[0]
         variance = float((matrix @ linalg.inverse(terms.information)[0] @ matrix.T).trace())
-        doubts = gate.doubts.setdefault(row, Doubts(variance))
+        doubts = gate.doubts.setdefault(row, Doubts(variance, trial.excess < FIRST_MISS))
         doubts.add(measurement)
         if len(doubts.measurements) < 2:
             return None
-        if 1 < trial.excess < NEAR_MISS and variance > doubts.first_variance:
+        if doubts.may_be_turn and 1 < trial.excess < NEAR_MISS and variance > doubts.first_variance:
             return self._try(
                 sensor, measurement, terms.means, terms.information / trial.excess, False
             )

@@ -13,8 +13,8 @@ from rdkf_ros.core.network import Network
 from rdkf_ros.core.pairs import NEVER
 from rdkf_ros.core.sensors import Measurement
 
-# A measurement within three times the gate's distance may be a turn.
-NEAR_MISS = 3.0**2
+# A turn leaves the gate by degrees: first within twice its distance, then within three times.
+FIRST_MISS, NEAR_MISS = 2.0**2, 3.0**2
 # This many measurements that agree, over this many seconds, move the track to them.
 WITNESSES, WITNESS_SECONDS = 4, 0.29
 # For a track too vague to contradict them, two do, if they are this many seconds apart.
@@ -31,6 +31,7 @@ class Doubts:
     """A node's refused measurements since it last used one, and its variance at the first."""
 
     first_variance: float
+    may_be_turn: bool = False
     measurements: deque[Measurement] = field(default_factory=lambda: deque(maxlen=KEPT_DOUBTS))
 
     def add(self, measurement: Measurement) -> None:

@@ -33,10 +33,10 @@ class Health:
         self._logged[refusal.reason] = now
         return True
 
-    def verdict(self, now: float, local: LocalFilter, waiting_for: str | None) -> tuple[Level, str]:
+    def verdict(self, now: float, local: LocalFilter, waiting_for: list[str]) -> tuple[Level, str]:
         problems = [(level, text) for t, level, text in self._problems.values() if now - t < LINGER]
         if waiting_for:
-            problems.append((Level.WARN, f"waiting for {waiting_for}"))
+            problems.append((Level.WARN, f"waiting for {' and '.join(waiting_for)}"))
         else:
             problems += [(Level.WARN, text) for text in _complaints(local)]
         if not problems:
@@ -49,7 +49,7 @@ def _complaints(local: LocalFilter) -> Iterator[str]:
     if local.state != "tracking":
         yield "the track is lost" if local.state == "lost" else "waiting for the first sighting"
     for name, link in local.pairs.links.items():
-        if min((local.step or 0) - link.last_step, local.steps) > network.timeout_steps:
+        if (local.step or 0) - max(link.last_step, local.first_step) > network.timeout_steps:
             yield f"neighbour {name} is not heard"
         elif abs(link.clock_offset or 0.0) > max(2 * network.model.period, 0.2):
             yield f"the pairs of {name} are {link.clock_offset:+.2f} s off this node's clock"

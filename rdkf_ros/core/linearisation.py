@@ -13,6 +13,9 @@ from rdkf_ros.core.model import AXES, Model
 from rdkf_ros.core.network import Network
 from rdkf_ros.core.sensors import Measurement, Sensor, covariance_of, pose_of
 
+# Radians. Allowing for more curvature would weaken ranges so much that no track forms.
+WIDEST_ARC = 0.5
+
 
 class Linearised(NamedTuple):
     """The arguments of `steps.correct`, as a batch of one."""
@@ -53,7 +56,9 @@ def linearise(
         if unknown.any():
             mean, information = _seed(network, anchor, measurement, mean, information, unknown)
         covariance = linalg.inverse(information)[0]
-        expected, matrix, curvature = _range(model, anchor, back @ mean, covariance)
+        expected, matrix, curvature = _range(
+            model, anchor, measurement.values.item(), back @ mean, covariance
+        )
         innovation = measurement.values - expected
         noise = covariance_of(sensor, measurement) + curvature
     else:
@@ -94,7 +99,7 @@ def position_of(sensor: Sensor, measurement: Measurement) -> tuple[Floats, Float
 
 
 def _range(
-    model: Model, anchor: Floats, mean: Floats, covariance: Floats
+    model: Model, anchor: Floats, measured: float, mean: Floats, covariance: Floats
 ) -> tuple[float, Floats, float]:
     """The expected range to second order, its gradient, and the variance that curvature adds.
 
@@ -106,8 +111,10 @@ def _range(
     squared = max(float(offset @ offset), 1e-18)
     gradient = np.zeros(model.size)
     gradient[model.positions] = offset[axes] / math.sqrt(squared)
-    across = max(covariance.diagonal()[model.positions].sum() - gradient @ covariance @ gradient, 0)
-    return math.sqrt(squared + across), gradient[None], min(across**2 / (2 * squared), across)
+    across = covariance.diagonal()[model.positions].sum() - gradient @ covariance @ gradient
+    radius = max(math.sqrt(squared), measured)
+    across = min(max(float(across), 0.0), (WIDEST_ARC * radius) ** 2)
+    return math.sqrt(squared + across), gradient[None], (across / radius) ** 2 / 2
 
 
 def _seed(

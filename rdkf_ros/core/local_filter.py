@@ -49,7 +49,7 @@ class LocalFilter:
         sensor = self.node.sensor
         self.measurements = MeasurementInbox(network, sensor, self.refusals) if sensor else None
         self.pairs = PairInbox(network, self.node.hears, self.refusals)
-        self.steps = self.sent = self.used = 0
+        self.steps = self.sent = self.used = self.first_step = 0
         self.state: TrackState = "waiting"
         self._wiring = wire(network, [network.indices[name]], links=True)
         self._corrector: Corrector | None = None
@@ -103,7 +103,7 @@ class LocalFilter:
             tolerances = np.full(len(self.network.nodes), float(self.tolerance))
             bank = FilterBank(self.network, self._wiring, tolerances, step, blank=bool(corrector))
             corrector = self._corrector = Corrector(bank)
-            self._session, self._sequence = secrets.randbits(32), 0
+            self._session, self._sequence, self.first_step = secrets.randbits(32), 0, step
         while corrector.bank.step < step:
             self._fuse(corrector, listen=False)
         return corrector

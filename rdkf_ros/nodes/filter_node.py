@@ -179,6 +179,7 @@ class FilterNode(HostedNode):
                 sum(link.get_publisher_count() > 0 for link in self._links)
             ),
             "listeners": str(self._pairs.get_subscription_count()),
+            "estimate listeners": str(self._estimates.get_subscription_count()),
         }
         if sensor:
             if sensor.unstamped > self._unstamped:
@@ -189,7 +190,6 @@ class FilterNode(HostedNode):
             values["measurements received"] = str(sensor.received)
             values["zero stamps"] = str(sensor.unstamped)
         time_ns = self._now_ns()
-        waiting_for = "the tolerance service" if self._asking else None
-        if not time_ns:
-            waiting_for = "/clock, as use_sim_time is set"
+        waiting_for = ["the tolerance service"] if self._asking else []
+        waiting_for += [] if time_ns else ["/clock, as use_sim_time is set"]
         reporter.publish(time_ns, *reporter.health.verdict(now, local, waiting_for), values)

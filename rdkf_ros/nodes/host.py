@@ -14,6 +14,8 @@ def main(kind: str) -> int:
     # Nothing needs tidying while the libraries load, and an exception in there is a traceback.
     for number in ENDING:
         signal.signal(number, lambda *_: os._exit(0))
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING)
     use_one_thread()
     try:
         require_ros()

@@ -1,0 +1,124 @@
+"""The clock, the reset service, names and parameters, over real DDS."""
+
+import numpy as np
+import pytest
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import GetParameters, SetParameters
+from rclpy.parameter import Parameter, parameter_value_to_python
+from rig import MS, point
+from std_srvs.srv import Trigger
+from support import PAIR, VECTORS
+from visualization_msgs.msg import Marker, MarkerArray
+
+from rdkf_ros.core.sensor_messages import stamp_ns
+from rdkf_ros.srv import ComputeTolerances
+
+LINKS = {"camera": (1, 1), "mast": (1, 1)}
+
+
+def track(rig, publish, steps, x=1.0):
+    for step in steps:
+        publish(point(100 * step, x, 2))
+        rig.step(step)
+
+
+def test_waiting_pausing_jumping_looping_and_reset(rig):
+    rig.host(PAIR, "camera", "mast")
+    rig.connect(LINKS)
+    assert "waiting for /clock" in rig.value("mast", "message")
+    publish = rig.sensor("camera")
+    track(rig, publish, range(90, 106))
+    assert rig.count("mast", "pairs sent") < 16
+    assert all(
+        (report["level"], report["message"]) == (0, "tracking") for report in rig.reports.values()
+    )
+
+    rig.set_time(rig.now)
+    assert rig.count("mast", "steps") == 16
+    rig.step(110)
+    assert rig.count("mast", "missed deadlines") == 4
+    assert rig.estimate("mast", 110).pose.pose.position.x == pytest.approx(1)
+
+    rig.step(10**9)  # Three years on.
+    assert (rig.count("mast", "steps"), rig.value("mast", "track")) == (18, "waiting")
+
+    rig.step(49)  # The bag loops.
+    track(rig, publish, [50, 51], x=-70.0)
+    assert rig.estimate("mast", 51).pose.pose.position.x == pytest.approx(-70)
+    steps = [stamp_ns(message) // (100 * MS) for message in rig.estimates["mast"]]
+    assert steps == [*range(90, 106), 110, 50, 51]
+
+    assert all(rig.call(Trigger, f"/{name}/reset").success for name in LINKS)
+    rig.step(52)
+    assert rig.value("mast", "track") == "waiting"
+
+
+def test_namespaces_remapping_and_parameters(rig):
+    ros = "-r", "camera/measurement:=/elsewhere", "-p", "alpha:=2", "-p", "foreign:=1"
+    rig.host(PAIR, "camera", "mast", namespace="team", ros=ros)
+    rig.connect({f"team/{name}": counts for name, counts in LINKS.items()})
+    track(rig, rig.sensor("team/camera", topic="/elsewhere"), [100])
+    assert rig.estimate("team/mast", 100).pose.pose.position.y == pytest.approx(2)
+
+    answer = rig.call(GetParameters, "/team/mast/get_parameters", names=["alpha", "preset", "gate"])
+    assert [parameter_value_to_python(value) for value in answer.values] == [2.0, "default", 0.9999]
+    changes = {"alpha": 5.0, "use_sim_time": False, "foreign": 2}
+    messages = [Parameter(name, value=value).to_parameter_msg() for name, value in changes.items()]
+    answer = rig.call(SetParameters, "/team/mast/set_parameters", parameters=messages)
+    assert [result.successful for result in answer.results] == [False] * 3
+    assert "'foreign' is not one of this node's" in rig.log()
+
+
+@pytest.mark.parametrize(
+    ("parameter", "words"),
+    [("alhpa:=1", "did you mean 'alpha'"), ("gate:=2", "the parameter gate: must be at most 1")],
+)
+def test_a_parameter_that_would_do_nothing_ends_the_start(rig, parameter, words):
+    assert rig.host(PAIR, "mast", ros=("-p", parameter)).wait(60) == 2
+    assert words in rig.log()
+
+
+def test_the_tolerance_service_and_a_node_that_starts_before_it(rig):
+    network = VECTORS / "rdkf_local.yaml"
+    rig.host(network, "n0")
+    rig.until(lambda: "waiting for the tolerance service" in rig.value("n0", "message"))
+    rig.host(network, roles=("tolerance_service",))
+    rig.until(lambda: float(rig.value("n0", "tolerance")) == pytest.approx(0.0334629772))
+    answer = rig.call(ComputeTolerances, "/compute_tolerances")
+    assert dict(zip(answer.nodes, answer.tolerances, strict=True))["n2"] == pytest.approx(
+        0.022309844
+    )
+    answer = rig.call(ComputeTolerances, "/compute_tolerances", model_id=7)
+    assert (answer.success, "another network file" in answer.message) == (False, True)
+
+
+def test_the_papers_collapse_is_an_error_that_the_node_outlives(rig):
+    rig.host(PAIR + "filter: {preset: paper}\nprior: {covariance: 1}", "mast")
+    for step in range(100, 300, 40):
+        rig.step(step)
+    assert rig.reports["mast"]["level"] == 2
+    assert "collapsed at node mast" in rig.log()
+
+
+@pytest.mark.parametrize("roles", [("visualiser",), ("visualiser", "simulator")])
+def test_markers_with_and_without_a_truth(rig, roles):
+    rig.host(PAIR, "camera", "mast", roles=roles)
+    truths, arrays = rig.listen(Odometry, "/target/truth"), rig.listen(MarkerArray, "/markers")
+    rig.connect(LINKS)
+    publish = rig.sensor("camera") if len(roles) == 1 else lambda _: None
+    steps = iter(range(100, 600))
+
+    def shown():
+        return {m.ns: m for array in arrays for m in array.markers if m.action == Marker.ADD}
+
+    wanted = {"sensors", "relays", "names", "links", "links in use", "rate"}
+    wanted |= {"estimates", "estimated paths", "covariance"}
+    wanted |= {"true path", "target"} if "simulator" in roles else set()
+    rig.until(lambda: set(shown()) == wanted, lambda: track(rig, publish, [next(steps)]))
+    ellipsoid = shown()["covariance"]
+    widths = [2 * np.sqrt(5.991 * m.pose.covariance[0]) for m in rig.estimates["mast"]]
+    assert min(widths) - 0.01 <= ellipsoid.scale.z <= max(widths) + 0.01
+    assert shown()["rate"].text.endswith("of steps sent")
+    if "simulator" in roles:
+        rig.until(lambda: truths)
+        assert stamp_ns(truths[-1]) % (100 * MS) == 0

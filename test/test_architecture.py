@@ -1,0 +1,44 @@
+"""Imports point one way, and only the nodes need ROS."""
+
+import ast
+import subprocess
+import sys
+
+from support import ROOT
+
+PACKAGE = ROOT / "rdkf_ros"
+MAY_IMPORT = {
+    "core": {"core"},
+    "bootstrap": {"bootstrap", "core"},
+    "config": {"config", "core"},
+    "offline": {"offline", "config", "core"},
+    "nodes": {"nodes", "config", "core", "bootstrap", "msg", "srv"},
+}
+
+
+def imported_layers(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names = [(prefix + alias.name).split(".") for alias in node.names]
+            yield from (name[1] for name in names if name[0] == "rdkf_ros" and name[1][0] != "_")
+
+
+def test_imports_point_one_way():
+    for layer, allowed in MAY_IMPORT.items():
+        found = {name for path in (PACKAGE / layer).rglob("*.py") for name in imported_layers(path)}
+        assert layer in found <= allowed
+
+
+def test_all_but_the_nodes_imports_without_ros():
+    modules = [
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        for path in PACKAGE.rglob("*.py")
+        if path.parent.name != "nodes" and path.stem not in ("__main__", "compiled", "jit")
+    ]
+    blocked = ["rclpy", "rdkf_ros.msg", "rdkf_ros.srv", "std_msgs", "nav_msgs", "geometry_msgs"]
+    program = (
+        f"import sys; sys.modules.update(dict.fromkeys({blocked})); import {', '.join(modules)}"
+    )
+    assert len(modules) > 50
+    subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)

@@ -1,0 +1,104 @@
+"""The gate refuses wild values, and never a target that really moved."""
+
+import numpy as np
+import pytest
+from support import camera, ring, rms, run, sense
+
+TIMES = np.arange(300) / 10
+NETWORKS = {
+    "one sensor": ring(camera(), None, None),
+    "four sensors": ring(*[camera() for _ in range(4)]),
+    "partial sensors": ring(camera("x"), None, camera("y"), camera("x"), None, camera("y")),
+    "tame model": ring(camera(), None, camera(), None, noise=0.03),
+    "not robust": ring(camera(), None, camera(), None, tolerance=0.0),
+}
+each_network = pytest.mark.parametrize("network", NETWORKS.values(), ids=NETWORKS)
+
+
+def line(t):
+    return 0.5 * t, 1.0
+
+
+def spoil(rows, sensor, start, end, offset):
+    return [(t, n, v + offset * (n == sensor and start <= t < end)) for t, n, v in rows]
+
+
+@each_network
+@pytest.mark.parametrize("offset", [3.0, 1e9])
+def test_three_wild_values_in_a_row_are_refused(network, offset):
+    result = run(network, spoil(sense(network, line, TIMES), "n0", 15.0, 15.25, offset), line)
+    assert result.refused["outlier"] >= 3
+    assert result.errors[20:].max() < 0.5
+
+
+@each_network
+def test_wild_values_during_a_gap_are_refused(network):
+    rows = sense(network, line, TIMES[:50])
+    wild = np.full(len(network.sensors["n0"].axes), 40.0)
+    rows += [(t, "n0", wild) for t in (12.0, 12.2, 12.4)] + sense(network, line, [13.0])[-1:]
+    assert np.abs(run(network, rows).positions[10:]).max() < 10
+
+
+@each_network
+def test_a_target_that_jumps_is_followed_within_a_second(network):
+    def path(t):
+        return np.add(line(t), (t >= 15) * np.array([30.0, -20.0]))
+
+    result = run(network, sense(network, path, TIMES), path)
+    assert result.errors[result.times >= 16.2].max() < 0.6
+
+
+@each_network
+@pytest.mark.parametrize("speed", [2.0, 10.0])
+def test_a_target_that_turns_about_is_followed(network, speed):
+    def path(t):
+        return speed * (15 - abs(t - 15)), 0.0
+
+    result = run(network, sense(network, path, TIMES), path)
+    assert result.errors[result.times >= 17].max() < 0.6
+
+
+def test_a_sensor_that_is_stuck_cannot_take_the_track_from_three_good_ones():
+    network = NETWORKS["four sensors"]
+    result = run(network, spoil(sense(network, line, TIMES), "n0", 10.0, 25.0, 5.0), line)
+    assert result.refused["outlier"] >= 150
+    assert result.errors[20:].max() < 0.5
+
+
+def test_a_wild_first_measurement_is_put_right():
+    network = NETWORKS["one sensor"]
+    result = run(network, spoil(sense(network, line, TIMES), "n0", 0.0, 0.05, 100.0), line)
+    assert result.errors[10:].max() < 0.5
+
+
+@pytest.mark.parametrize("speed", [30.0, 300.0])
+def test_a_fast_target_is_acquired(speed):
+    network, path = NETWORKS["one sensor"], lambda t: (speed * t, 0.0)
+    assert run(network, sense(network, path, TIMES[:50]), path).errors[10:].max() < 0.5
+
+
+@pytest.mark.parametrize("interval", [1.0, 3.0, 20.0])
+def test_a_slow_sensor_is_not_locked_out(interval):
+    network, path = NETWORKS["tame model"], lambda t: (2.0 * t, 0.0)
+    result = run(network, sense(network, path, interval * np.arange(20), only={"n0"}), path)
+    assert result.refused["outlier"] <= 2
+    assert result.errors[:: round(10 * interval), 0][4:].max() < 0.5
+
+
+def test_a_fast_sensor_follows_a_jump():
+    network, path = NETWORKS["one sensor"], lambda t: (0.0, 20.0 * (t >= 2))
+    result = run(network, sense(network, path, np.arange(800) / 200), path)
+    assert result.errors[30:].max() < 0.3
+
+
+def test_the_gate_is_the_stated_probability():
+    network = ring(camera(), noise=1e-4, gate=0.9, tolerance=0.0)
+    result = run(network, sense(network, lambda t: (0.0, 0.0), np.arange(3000) / 10))
+    assert result.refused["outlier"] / 3000 == pytest.approx(0.1, abs=0.025)
+
+
+def test_without_the_gate_a_wild_value_is_believed():
+    network = ring(camera(), None, gate=0.0)
+    result = run(network, spoil(sense(network, line, TIMES), "n0", 15.0, 15.05, 50.0), line)
+    assert not result.refused
+    assert rms(result.errors) > 1

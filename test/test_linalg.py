@@ -1,0 +1,129 @@
+"""The primitives, in NumPy and, where numba is installed, compiled."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import anchor, camera, ring
+
+from rdkf_ros import NodeFilter
+from rdkf_ros.core import linalg
+from rdkf_ros.core.linalg import plain
+
+BACKENDS = list(dict.fromkeys([plain, linalg.backend]))
+each_backend = pytest.mark.parametrize("backend", BACKENDS, ids=lambda b: b.__name__[21:])
+compiled_only = pytest.mark.skipif(not linalg.COMPILED, reason="numba is not installed")
+seeds = st.integers(0, 2**32)
+
+
+def covariances(random, count, size, decades=3.0):
+    axes = np.linalg.qr(random.standard_normal((count, size, size)))[0]
+    scaled = axes * 10 ** random.uniform(-decades, 0, (count, 1, size))
+    product = scaled @ axes.transpose(0, 2, 1)
+    return (product + product.transpose(0, 2, 1)) / 2
+
+
+def robust_inverse(backend, matrices, tolerance):
+    out, count = np.empty_like(matrices), len(matrices)
+    risk = backend.robust_inverse(matrices, np.full(count, tolerance), np.zeros(count, bool), out)
+    return out, risk
+
+
+def gamma(covariance, risk):
+    """As the paper prints it."""
+    rest = np.eye(len(covariance)) - risk * covariance
+    return 0.5 * (np.trace(np.linalg.inv(rest)) - len(rest) + np.linalg.slogdet(rest)[1])
+
+
+@each_backend
+@given(seeds, st.floats(-6, 6), st.floats(-6, 2), st.sampled_from([1, 20]), st.sampled_from([4, 6]))
+def test_gamma_equals_b_and_psi_stays_definite(backend, seed, log_scale, log_b, count, size):
+    matrices = covariances(np.random.default_rng(seed), count, size) * 10**log_scale
+    psi, risks = robust_inverse(backend, matrices, 10**log_b)
+    for matrix, risk, found in zip(matrices, risks, psi, strict=True):
+        assert gamma(matrix, risk) == pytest.approx(10**log_b, rel=1e-8)
+        assert np.linalg.eigvalsh(found)[0] > 0
+        expected = np.linalg.inv(matrix) - risk * np.eye(size)
+        np.testing.assert_allclose(found, expected, atol=1e-9 * np.abs(expected).max())
+
+
+@each_backend
+@pytest.mark.parametrize("count", [1, 20])
+@pytest.mark.parametrize("tolerance", [0.0, 1e-300, 1e-12, 0.05, 1000.0])
+def test_equal_eigenvalues_and_extreme_tolerances(backend, count, tolerance):
+    _, risks = robust_inverse(backend, np.tile(2.0 * np.eye(6), (count, 1, 1)), tolerance)
+    if tolerance < 1e-9:
+        np.testing.assert_allclose(risks, np.sqrt(tolerance / 6), rtol=1e-5)
+    else:
+        assert gamma(2.0 * np.eye(6), risks[0]) == pytest.approx(tolerance, rel=1e-9)
+
+
+@each_backend
+def test_order_is_semidefinite_and_not_by_element(backend):
+    smaller_entries = np.array([[[0.9, -0.5], [-0.5, 0.9]]])
+    larger_entry = np.array([[[0.7, 0.1], [0.1, 0.7]]])
+    assert not backend.is_between(smaller_entries, np.eye(2)[None], 0.1, 1.0)[0]
+    assert backend.is_between(larger_entry, np.eye(2)[None], 0.1, 1.0)[0]
+    assert backend.is_between(larger_entry, larger_entry, 1.0, 1.0)[0]
+
+
+@each_backend
+def test_unsound_matrices_are_told_apart(backend):
+    matrices = np.array(
+        [
+            [[1e-8, 0.0], [0.0, 1e8]],
+            [[1.0, 2.0], [2.0, 1.0]],
+            [[1.0, 1.0], [1.0, 1.0]],
+            [[1.0, 0.5], [0.0, 1.0]],
+            [[1.0, np.nan], [np.nan, 1.0]],
+            [[1e300, 0.0], [0.0, 1.0]],
+            [[0.0, 0.0], [0.0, 0.0]],
+        ]
+    )
+    assert backend.is_definite(matrices).tolist() == [True] + 6 * [False]
+    traces = backend.traces(backend.inverse(matrices[[0, 2, 4, 6]]))
+    assert traces.tolist() == [pytest.approx(1e8), np.inf, np.inf, np.inf]
+
+
+@compiled_only
+@given(seeds)
+def test_compiled_primitives_equal_numpys(seed):
+    random = np.random.default_rng(seed)
+    square, vectors = covariances(random, 5, 6), random.standard_normal((5, 6))
+    wide, short = random.standard_normal((5, 2, 6)), random.standard_normal((5, 2))
+    groups = np.array([4, 0, 2, 2, 1]), np.array([0, 3])
+    for name, arguments in {
+        "inverse": (square,),
+        "solve": (square, vectors),
+        "traces": (square,),
+        "residual": (short, wide, vectors),
+        "squared_norm": (square, vectors),
+        "normal_equations": (square, wide, covariances(random, 5, 2), short),
+        "propagate": (random.standard_normal((6, 6)), square, square[0]),
+        "mix": (square, random.random(5), vectors, random.random(5), *groups),
+    }.items():
+        results = getattr(linalg, name)(*arguments), getattr(plain, name)(*arguments)
+        for ours, numpys in zip(*results, strict=True):
+            np.testing.assert_allclose(ours, numpys, rtol=1e-8, atol=1e-9, err_msg=name)
+
+
+@compiled_only
+@pytest.mark.parametrize("sensor", [camera(), camera("x"), anchor(3, 4)])
+def test_no_step_compiles(sensor):
+    def compiled():
+        kernels = [item for item in vars(linalg.backend).values() if hasattr(item, "signatures")]
+        return sum(len(kernel.signatures) for kernel in kernels)
+
+    network = ring(sensor, camera())
+    nodes, before = [NodeFilter(network, name) for name in network.names], compiled()
+    for step in range(40):
+        for node, size in zip(nodes, (len(sensor.columns), 2), strict=True):
+            # Late and on time, and then a jump, which takes the gate's paths.
+            node.add_measurement(step / 10 - 0.13 * (step % 2), np.full(size, 1 + 50 * (step > 20)))
+        for node, pair in zip(
+            nodes, [node.begin_step(step / 10) for node in nodes][::-1], strict=True
+        ):
+            node.finish_step()
+            if pair:
+                node.add_pair(pair)
+    assert compiled() == before > 0

@@ -1,0 +1,85 @@
+"""The plan beneath the launch files and `rdkf run`, and the simulated world."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+from support import PAIR, ROOT, anchor, camera, ring, write
+
+from rdkf_ros import RdkfError
+from rdkf_ros.core.world import simulate
+from rdkf_ros.nodes.plan import Process, make_plan
+
+PAPER = ROOT / "config" / "paper_network.yaml"
+
+
+def test_every_node_runs_once_and_every_role():
+    plan = make_plan(Process(network=PAPER), simulate_target=True, processes=3)
+    assert plan.nodes == list(plan.network.names)
+    assert [len(process.nodes) for process in plan.processes] == [34, 33, 33]
+    roles = [role for process in plan.processes for role in process.roles]
+    assert roles == ["simulator", "tolerance_service", "visualiser"]
+    assert plan.notices() == []
+
+
+def test_the_papers_parameters_get_one_line():
+    (notice,) = make_plan(Process(network=PAPER, preset="paper")).notices()
+    assert notice.startswith("every node sends at every step")
+    assert "\n" not in notice
+
+
+@pytest.mark.parametrize("rviz", [False, True])
+def test_a_robot_runs_its_own_nodes_only(rviz):
+    plan = make_plan(Process(network=PAPER, nodes=("relay3",)), rviz=rviz)
+    expected = [(("relay3",), ()), ((), ("visualiser",))][: 1 + rviz]
+    assert [(process.nodes, process.roles) for process in plan.processes] == expected
+
+
+def test_arguments_carry_any_path(tmp_path):
+    network = write(tmp_path, PAIR.replace("mast", "no"), "-- it's: #1 $(x).yaml")
+    path = write(tmp_path, "0 0 0 0 0 0 0 1\n2.5 1 1 1 0 0 0 1\n", "a b.tum")
+    plan = make_plan(Process(network=network, seed=3, trajectory=path), simulate_target=True)
+    assert Process.parse(plan.processes[0].arguments()) == plan.processes[0]
+    assert plan.seconds == 2.5
+
+
+@pytest.mark.parametrize(
+    ("fields", "processes", "words"),
+    [
+        ({"nodes": ("relay999",)}, 1, "no node 'relay999'; did you mean"),
+        ({"preset": "best"}, 1, "preset 'best' is not known"),
+        ({"seed": -1}, 1, "seed"),
+        ({}, 0, "processes must be from 1"),
+        ({}, 101, "processes must be from 1"),
+    ],
+)
+def test_mistakes_show_before_anything_starts(fields, processes, words):
+    with pytest.raises(RdkfError, match=words):
+        make_plan(Process(network=PAPER, **fields), processes=processes)
+
+
+def disturbances(network, seed, motion):
+    states = np.array([state for state, _ in islice(simulate(network, seed, motion), 20_000)])
+    return states[1:] - states[:-1] @ network.model.transition.T
+
+
+def test_the_simulated_target_is_seeded_and_the_least_favorable_one_is_wilder():
+    network = ring(camera(), None)
+    nominal, worst = (disturbances(network, 1, motion) for motion in ("nominal", "least_favorable"))
+    np.testing.assert_allclose(nominal.var(axis=0), network.model.noise.diagonal(), rtol=0.04)
+    assert worst.var(axis=0)[2] > 1.1 * nominal.var(axis=0)[2]
+    first, again, other = (
+        next(simulate(network, seed, "least_favorable"))[0] for seed in (1, 1, 2)
+    )
+    assert (first == again).all()
+    assert (first != other).all()
+
+
+def test_a_recorded_path_is_followed_and_measured():
+    path = np.array([0.0, 1.0]), np.array([[0.0, 4.0], [2.0, 4.0]])
+    scenes = list(simulate(ring(camera("y", 1e-6), anchor(-2, 0, sigma=1e-6)), 0, "nominal", path))
+    state, values = scenes[5]
+    assert len(scenes) == 11
+    np.testing.assert_allclose(
+        [*state, *values["n0"], *values["n1"]], [1, 4, 2, 0, 4, 5], atol=1e-4
+    )

@@ -1,0 +1,80 @@
+"""Sensors that cannot locate the target alone, and late measurements."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import anchor, camera, ring, rms, run, sense
+
+from rdkf_ros import NodeFilter
+from rdkf_ros.core.sensors import Sensor
+
+TIMES = np.arange(200) / 10
+SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]], float)
+
+
+def circle(centre, radius):
+    return lambda t: np.add(centre, radius * np.array([np.cos(0.3 * t), np.sin(0.3 * t)]))
+
+
+@pytest.mark.parametrize("size", [4.0, 60.0])
+@pytest.mark.parametrize("centre", [(0, 0), (0.6, -0.6), (1.6, 0.3)], ids=["in", "corner", "out"])
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_anchors_locate_the_target_together(size, centre, preset):
+    network = ring(*(anchor(*corner) for corner in size * SQUARE), preset=preset)
+    path = circle(size * np.array(centre), 1.0)
+    assert rms(run(network, sense(network, path, TIMES), path).errors[30:]) < 0.25
+
+
+@pytest.mark.parametrize("size", [4.0, 40.0])
+def test_anchors_whose_places_come_with_each_measurement(size):
+    placed, path = ring(*(anchor(*corner) for corner in size * SQUARE)), circle((size / 3, 0), 1.0)
+    network = ring(*(replace(sensor, position=None) for sensor in placed.sensors.values()))
+    places = {name: sensor.position for name, sensor in placed.sensors.items()}
+    assert rms(run(network, sense(placed, path, TIMES), path, places).errors[30:]) < 0.25
+
+
+def test_anchors_in_three_dimensions():
+    places = [(-5, -5, 0), (5, -5, 4), (5, 5, 0), (-5, 5, 4), (0, 0, 6)]
+    network = ring(*(anchor(*place) for place in places), axes="xyz")
+    path = lambda t: (*circle((1, 0), 2.0)(t), 1.5)  # noqa: E731
+    assert rms(run(network, sense(network, path, TIMES), path).errors[30:]) < 0.3
+
+
+def test_one_anchor_alone_does_not_claim_to_know():
+    network = ring(*(anchor(*corner) for corner in 4 * SQUARE))
+    result = run(network, sense(network, circle((0, 0), 2.0), TIMES, only={"n0"}))
+    assert np.linalg.eigvalsh(result.covariances[:, :, :2, :2])[..., 1].min() > 1.0
+
+
+@pytest.mark.parametrize("gap", [0, 60])
+def test_anchors_find_a_target_that_reappears_elsewhere(gap):
+    def path(t):
+        return (-2.0, -2.0) if t < 10 else (3.0, 2.0)
+
+    network = ring(*(anchor(*corner) for corner in 4 * SQUARE))
+    result = run(network, sense(network, path, TIMES + gap * (TIMES >= 10)), path)
+    assert result.errors[result.times >= 11 + gap + 0.5 * (not gap)].max() < 0.5
+
+
+@pytest.mark.parametrize("is_fixed", [True, False])
+def test_range_and_bearing(is_fixed):
+    sensor = Sensor("range_bearing", "xy", np.diag([0.1, 0.01]) ** 2)
+    fixed = replace(sensor, position=np.array([1.0, 2.0, 0.0]), yaw=np.pi / 2)
+    node = NodeFilter(ring(fixed if is_fixed else sensor), "n0")
+    pose = ((9, 9), 1.0) if is_fixed else ((1, 2), np.pi / 2)  # The file's pose wins.
+    node.add_measurement(0.0, [30.0, np.pi / 2], sensor_position=pose[0], sensor_yaw=pose[1])
+    node.begin_step(0.0)
+    estimate = node.finish_step()
+    np.testing.assert_allclose(estimate.mean[:2], [-29.0, 2.0], atol=1e-9)
+    np.testing.assert_allclose(estimate.covariance[:2, :2], np.diag([0.1, 0.3]) ** 2, atol=1e-5)
+
+
+@pytest.mark.parametrize("age", [0.15, 0.04, -0.04, 0.8])
+def test_a_measurement_is_used_at_its_stamp(age):
+    node, speed = NodeFilter(ring(camera(sigma=0.05)), "n0"), 20.0
+    for now in TIMES[10:60]:
+        node.add_measurement(now - age, [speed * (now - age), 0.0])
+        node.begin_step(now)
+        estimate = node.finish_step()
+    assert estimate.mean[0] == pytest.approx(speed * now, abs=0.02)

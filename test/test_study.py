@@ -1,0 +1,128 @@
+"""`rdkf study` and `rdkf tune`."""
+
+import json
+
+import numpy as np
+import pytest
+from ruamel.yaml import YAML
+from scipy import stats
+from support import PAIR, VECTORS, rdkf, run, sense, write
+
+from rdkf_ros import load_network
+from rdkf_ros.core.paper_network import random_network
+from rdkf_ros.core.team import Radio
+from rdkf_ros.offline.judges import SimulatedJudge
+from rdkf_ros.offline.study import Moments, Study
+from rdkf_ros.offline.study_report import summary
+from rdkf_ros.offline.trials import run_distributed
+
+
+def study(network, runs, steps, jobs=1, seed=0, loss=0.0):
+    results = Study(network, steps=steps, seed=seed, radio=Radio(loss))
+    results.run(runs, jobs)
+    return summary(results)["filters"]
+
+
+def test_files(tmp_path, capsys):
+    options = "--runs", 3, "--steps", 20, "--out", tmp_path
+    status, out, _ = rdkf(capsys, "study", VECTORS / "rdkf.yaml", *options)
+    assert (status, out) == (0, (tmp_path / "table.md").read_text())
+    filters = json.loads((tmp_path / "summary.json").read_text())["filters"]
+    assert list(filters) == ["RDKF", "RDKFLOC", "DKF1", "DKF2", "default", "centralized"]
+    assert all(
+        0 < row["rate"] <= 1 and row["mse"] > 0 < row["mse_fused"] for row in filters.values()
+    )
+    assert len(list(tmp_path.glob("*.png"))) == len(list(tmp_path.glob("*.pdf"))) == 7
+
+
+def test_the_numbers_depend_on_the_seed_and_not_on_the_jobs():
+    network = random_network(2, 50, 10)
+    alone = study(network, 25, 12, loss=0.1)
+    assert alone == study(network, 25, 12, jobs=2, loss=0.1)
+    assert alone != study(network, 25, 12, seed=1, loss=0.1)
+    assert alone["DKF1"] != study(network, 25, 12)["DKF1"]
+
+
+def test_rates_and_order_on_the_papers_network():
+    filters = {name: row["settled"] for name, row in study(random_network(1), 5, 250).items()}
+    assert filters["RDKF"]["rate"] == 1
+    assert filters["DKF1"]["rate"] == pytest.approx(0.43, abs=0.03)
+    assert filters["DKF2"]["rate"] == pytest.approx(0.84, abs=0.04)
+    assert filters["default"]["rate"] <= 0.33
+    errors = [filters[name]["mse_fused"] for name in ("centralized", "default", "DKF1")]
+    assert errors == sorted(errors)
+
+
+@pytest.mark.parametrize("name", ["RDKFLOC", "default"])
+def test_a_batch_of_runs_equals_a_replay_of_each(name):
+    results = Study(random_network(4, 8, 4), steps=60, seed=0, radio=Radio())
+    network = results.filters[name]
+    network = network.with_filter(gate=0.9) if name == "default" else network
+    outcome = run_distributed(network, results.paths, range(3), Radio())
+    states, values = map(np.array, zip(*results.paths.sample(range(2, 3)), strict=True))
+    rows = [
+        (step / 10, sensor, values[step, 0, 2 * k : 2 * k + 2])
+        for step in range(60)
+        for k, sensor in enumerate(network.sensors)
+    ]
+    replayed = run(network, rows)
+    errors = ((replayed.means - states) ** 2).sum(axis=2).mean(axis=1)
+    np.testing.assert_allclose(outcome.by_run[2, :, 1:], np.c_[errors, replayed.sent.mean(axis=1)])
+
+
+def test_confidence_intervals():
+    samples, moments = np.random.default_rng(0).normal(size=(9, 1)), Moments()
+    moments.add(samples[:4])
+    moments.add(samples[4:])
+    low, high = stats.t.interval(0.95, 8, samples.mean(), stats.sem(samples))
+    np.testing.assert_allclose(
+        [moments.mean - moments.margin, moments.mean + moments.margin], [low, high]
+    )
+
+
+def test_a_network_with_no_linear_model_is_refused(tmp_path, capsys):
+    path = write(tmp_path, PAIR.replace(", sigma: 0.1", ""))
+    status, _, err = rdkf(capsys, "study", path, "--out", tmp_path / "out")
+    assert (status, "camera has no `sigma`" in err, (tmp_path / "out").exists()) == (2, True, False)
+
+
+@pytest.fixture
+def tune(tmp_path, capsys):
+    options = "--jobs", 1, "--picture", tmp_path / "tune.png"
+    return lambda *more, text=PAIR: rdkf(capsys, "tune", write(tmp_path, text), *options, *more)
+
+
+def test_tuned_settings_keep_the_budget_on_fresh_paths(tune, tmp_path, monkeypatch):
+    monkeypatch.setattr("rdkf_ros.offline.judges.TUNING_ROWS", 40)  # Fewer runs, for speed.
+    status, out, _ = tune("--rate", 0.2)
+    assert status == 0
+    assert (tmp_path / "tune.png").exists()
+    network = load_network(write(tmp_path, PAIR + out))
+    _, rate = SimulatedJudge(network, Radio(), seed=7)(network, held_back=True)
+    assert 0.15 < rate <= 0.205
+
+
+def test_tuning_on_a_recording_finds_that_the_model_is_too_tame(tune, tmp_path):
+    def path(t):
+        return np.sin(2 * t), np.cos(2 * t)
+
+    text, times = PAIR.replace("noise: 0.5", "noise: 0.1"), np.arange(200) / 10
+    rows = sense(load_network(write(tmp_path, text)), path, times)
+    table = "time,sensor,x,y\n" + "".join(f"{t},{name},{x},{y}\n" for t, name, (x, y) in rows)
+    truth = "time,x,y\n" + "".join(f"{t},{path(t)[0]},{path(t)[1]}\n" for t in times)
+    files = (
+        "--recording",
+        write(tmp_path, table, "m.csv"),
+        "--truth",
+        write(tmp_path, truth, "t.csv"),
+    )
+    status, out, _ = tune("--rate", 0.7, *files, text=text)
+    assert status == 0
+    assert YAML(typ="safe").load(out)["filter"]["tolerance"] >= 0.05
+
+
+def test_a_budget_below_the_heartbeat_cannot_be_met(tune):
+    status, out, err = tune("--rate", 0.02)
+    assert (status, out) == (2, "")
+    assert "cannot be met" in err
+    assert "filter.heartbeat" in err
