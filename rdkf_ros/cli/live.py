@@ -1,5 +1,6 @@
 """The commands that run networks on ROS 2."""
 
+import gc
 import math
 import os
 import sys
@@ -74,6 +75,7 @@ def _start(plan: Plan, arguments: Namespace, seconds: float) -> None:
             with staged(picture.parent) as folder:
                 draw_track(monitor.history, folder / picture.name)
             print(f"picture: {picture}")
+    gc.freeze()  # Spares Python a last, slow search for garbage.
 
 
 class _StatusLine:

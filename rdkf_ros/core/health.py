@@ -47,7 +47,7 @@ class Health:
 def _complaints(local: LocalFilter) -> Iterator[str]:
     network = local.network
     if local.state != "tracking":
-        yield "the track is lost" if local.state == "lost" else "waiting for the first sighting"
+        yield "the track is lost" if local.state == "lost" else "not every axis has been seen yet"
     for name, link in local.pairs.links.items():
         if (local.step or 0) - max(link.last_step, local.first_step) > network.timeout_steps:
             yield f"neighbour {name} is not heard"

@@ -63,12 +63,14 @@ def run_process(kind: str, argv: Sequence[str]) -> None:
         for node in _build(process, network):
             nodes.append(node)
             if is_over():
-                return
+                break
         if not nodes:
             raise RdkfError("there is nothing to run: give --nodes or --roles")
-        # Scanning all that was built above would stall a step now and then.
+        # Scanning the nodes for garbage would stall a step now and then. At the end it would take
+        # them apart one by one, for seconds, where DDS can sign them all off at once.
         gc.freeze()
-        Loop(executor, network, nodes).run(is_over)
+        if not is_over():
+            Loop(executor, network, nodes).run(is_over)
 
 
 def _build(process: Process, network: Network) -> Iterator[HostedNode]:

@@ -1,0 +1,62 @@
+"""A ROS node that records what a running network reports, and the cost of its processes."""
+
+import os
+import time
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
+from rclpy.experimental import EventsExecutor
+
+from rdkf_ros.core.sensor_messages import point_of, stamp_ns
+from rdkf_ros.nodes.base import best_effort
+
+
+class Observer:
+    def __init__(self, watched):
+        rclpy.init(args=[])
+        self.node, self.executor = rclpy.create_node("observer"), EventsExecutor()
+        self.executor.add_node(self.node)
+        self.reports = {}
+        self.estimates = defaultdict(list)  # (arrival, stamp, position), in seconds
+        self.node.create_subscription(
+            DiagnosticArray, "/diagnostics", self._report, best_effort(1000)
+        )
+        for name in watched:
+            heard = partial(self._estimate, name)
+            self.node.create_subscription(Odometry, f"/{name}/estimate", heard, best_effort(100))
+
+    def close(self):
+        self.executor.shutdown()
+        self.node.destroy_node()
+        rclpy.shutdown()
+
+    def wait(self, seconds, until=lambda: False):
+        """Returns whether `until` came true in that time."""
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            if until():
+                return True
+            self.executor.spin_once(timeout_sec=0.01)
+        return False
+
+    def total(self, key):
+        return sum(int(report.get(key, 0)) for report in self.reports.values())
+
+    def _report(self, message):
+        (status,) = message.status
+        values = {item.key: item.value for item in status.values} | {"message": status.message}
+        self.reports[status.name.removeprefix("rdkf: ")] = values
+
+    def _estimate(self, name, message):
+        self.estimates[name].append((time.time(), stamp_ns(message) / 1e9, point_of(message)[0]))
+
+
+def cost(pid):
+    """A process's CPU seconds, and its resident size in MB."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    seconds = (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return seconds, int(fields[21]) * os.sysconf("SC_PAGE_SIZE") / 2**20
