@@ -78,6 +78,7 @@ def test_however_measurements_are_saved(tmp_path, content, start):
         (CLEAN.replace(",y\n", ",y (ft)\n"), 1, "the unit of 'y (ft)'"),
         (CLEAN.replace(",y\n", ",w\n"), 2, "no column 'y', which camera measures"),
         (CLEAN.replace("time", "t"), 1, "'time' is missing"),
+        (with_times("#REF!", 1), 2, "'#REF!' is not a time"),
         (with_times("01/02/2024 10:00", 1), 2, "ISO 8601"),
         (with_times("2024-02-30T10:00:00", 1), 2, "is not a date"),
         (with_times("2024-05-17T09:30:00", 1), 3, "mixes dates with plain seconds"),

@@ -15,6 +15,8 @@ HEADER_WITHIN = 50  # lines
 
 _SEPARATORS = ",;\t|"
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
+# A spreadsheet's errors, such as #REF! or #N/A, are damaged cells and no comments.
+_COMMENT = re.compile(r"#(?![A-ZÄÖÜ/0¡¿]+[!?]$|N/?[AV]$)")
 _UNIT = re.compile(r"(.*?)[\s_]*[(\[]\s*(.*?)\s*[)\]]")
 _SECONDS = {
     "s": "1",
@@ -103,7 +105,7 @@ class Table:
 
     def _is_data(self) -> bool:
         cells = self._cells
-        if not any(cells) or cells[0].startswith("#") or cells == self._header:
+        if not any(cells) or _COMMENT.match(cells[0]) or cells == self._header:
             return False
         if any(cells[len(self._header) :]):
             raise self.error(

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from rclpy.task import Future
+
 from rdkf_ros.core.errors import RdkfError
 from rdkf_ros.core.model import NANOSECONDS
 from rdkf_ros.core.network import Network
@@ -54,8 +56,8 @@ class Loop:
                 continue
             wake = start + min(wait, (steps_due - self._now_ns()) / NANOSECONDS)
             spin_once(timeout_sec=max(wake - start, 0.0))
-            while (wait := wake - time.monotonic()) > 0:
-                spin_once(timeout_sec=wait)
+            if (wait := wake - time.monotonic()) > 0:
+                self._executor.spin_until_future_complete(Future(), timeout_sec=wait)
 
     def _advance(self, now: int) -> float:
         """Do what is due, and return the ROS time at which more is."""
