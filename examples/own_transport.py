@@ -6,7 +6,7 @@ network = load_network("config/small_network.yaml")
 nodes = {name: NodeFilter(network, name) for name in network.names}
 
 for step in range(50):
-    now = 0.1 * step
+    now = step * network.period
     nodes["door"].add_measurement(now, [now, 2.0])  # The target walks along x at 1 m/s.
 
     air = {}

@@ -46,7 +46,10 @@ class Timing:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """`filter_keys` holds only the settings that the user gave; `settings` has all of them."""
+    """A network file's content. Only `names`, `period` and `frame` are public.
+
+    `filter_keys` holds the settings that the user gave, and `settings` all of them.
+    """
 
     model: Model
     nodes: tuple[Node, ...]
@@ -59,6 +62,11 @@ class Network:
     @cached_property
     def settings(self) -> Settings:
         return resolve(self.model.period, self.filter_keys)
+
+    @property
+    def period(self) -> float:
+        """Seconds per step."""
+        return self.model.period
 
     @cached_property
     def names(self) -> tuple[str, ...]:

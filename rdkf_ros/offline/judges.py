@@ -14,7 +14,7 @@ from rdkf_ros.offline.score import Score
 from rdkf_ros.offline.trials import Paths, batches, run_distributed
 
 STEPS, SETTLED_FROM = 200, 80
-TUNING_ROWS, CHECKING_ROWS = 600, 2000  # nodes × runs
+TUNING_ROWS, CHECKING_ROWS = 1000, 3000  # nodes × runs
 STRETCHES = 10
 
 

@@ -102,6 +102,17 @@ def _against_rate(plot: Axes, study: Study) -> None:
             plot.axhline(error, color=colour, linestyle=line, label=name)
         else:
             tall, wide = np.nan_to_num([margin, rate_margin])
-            plot.errorbar(rate, error, tall, wide, fmt=marker, color=colour, capsize=2, label=name)
+            plot.errorbar(
+                rate,
+                error,
+                tall,
+                wide,
+                fmt=marker,
+                color=colour,
+                capsize=2,
+                label=name,
+                mfc="none",
+                ms=7,
+            )
     plot.set(xlim=(0, 1.05), ylim=(0, None), ylabel="mean squared error, fused")
     plot.set_xlabel(f"share of steps sent (from step {study.settled_from}; bars: 95% confidence)")

@@ -28,7 +28,16 @@ def summary(study: Study) -> dict[str, Any]:
             }
             for name, totals in study.totals.items()
         },
+        "settled_theta": {name: _theta(study, name) for name in ("RDKF", "RDKFLOC")},
         "local_tolerances": {name: study.local_tolerances[name] for name in study.network.sensors},
+    }
+
+
+def _theta(study: Study, name: str) -> dict[str, dict[str, float]]:
+    means = study.totals[name].risk[study.settled_from :].mean(axis=0) / study.runs
+    return {
+        kind: {"theta": own, "theta_bar": assumed}
+        for kind, (own, assumed) in zip(("relays", "sensors"), means.T.tolist(), strict=True)
     }
 
 

@@ -4,11 +4,11 @@ from array import array
 
 import numpy as np
 import pytest
+from rdkf_ros.msg import InfoPair
 from rig import point
 from support import PAIR, write
 
 from rdkf_ros import NodeFilter, load_network
-from rdkf_ros.msg import InfoPair
 from rdkf_ros.nodes.conversions import fill_pair_message
 
 

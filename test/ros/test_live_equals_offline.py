@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from rdkf_ros.msg import InfoPair
 from rig import point
 from support import VECTORS, run, vector_measurements
 
 from rdkf_ros import load_network
-from rdkf_ros.msg import InfoPair
 
 STEPS = 25
 

@@ -5,13 +5,13 @@ import pytest
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.parameter import Parameter, parameter_value_to_python
+from rdkf_ros.srv import ComputeTolerances
 from rig import MS, point
 from std_srvs.srv import Trigger
 from support import PAIR, VECTORS
 from visualization_msgs.msg import Marker, MarkerArray
 
 from rdkf_ros.core.sensor_messages import stamp_ns
-from rdkf_ros.srv import ComputeTolerances
 
 LINKS = {"camera": (1, 1), "mast": (1, 1)}
 
