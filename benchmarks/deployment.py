@@ -125,7 +125,8 @@ class Team:
         rate = self.hosts.bytes_sent() / (time.time() - start) / len(NAMES)
         error = np.sqrt(np.mean(np.square([e for name in NAMES for e in self.errors(name, start)])))
         print(
-            f"| {label} | {error:.3f} m | {sent / steps:.2f} | {lost / (2 * sent):.1%} | {rate:,.0f} |",
+            f"| {label} | {error:.3f} m | {sent / steps:.2f} | {lost / (2 * sent):.1%} "
+            f"| {rate:,.0f} |",
             flush=True,
         )
 
@@ -137,7 +138,8 @@ class Team:
             60, lambda: (self.errors(RELAY, start) or [np.inf])[-1] < TRACKING
         )
         print(
-            f"{label}: discovery after {found - start:.1f} s, tracking {time.time() - found:.1f} s later",
+            f"{label}: discovery after {found - start:.1f} s, "
+            f"tracking {time.time() - found:.1f} s later",
             flush=True,
         )
 

@@ -58,9 +58,11 @@ def measure(arguments, folder):
     due = seconds * 10 * arguments.nodes
     print(
         f"| {arguments.nodes} | {arguments.preset} | {arguments.processes} | {len(watched)} "
-        f"| {1 - missed / due:.1%} | {sent / steps:.2f} | {cpu / seconds:.2f} + {monitor_cpu / seconds:.2f} "
+        f"| {1 - missed / due:.1%} | {sent / steps:.2f} "
+        f"| {cpu / seconds:.2f} + {monitor_cpu / seconds:.2f} "
         f"| {memory:.0f} MB | {first:.1f} s "
-        f"| {1e3 * np.median(latencies):.0f} / {1e3 * np.percentile(latencies, 99):.0f} ms | {ending:.1f} s |"
+        f"| {1e3 * np.median(latencies):.0f} / {1e3 * np.percentile(latencies, 99):.0f} ms "
+        f"| {ending:.1f} s |"
     )
 
 
@@ -76,8 +78,9 @@ if __name__ == "__main__":
     parser.add_argument("--watch", type=int, default=12, help="estimates to subscribe to")
     parser.add_argument("--seconds", type=float, default=60)
     print(
-        "| nodes | filter | processes | estimates heard | on time | share sent | cores: nodes + status "
-        "line | memory | first estimates | latency, median / 99% | ends in |"
+        "| nodes | filter | processes | estimates heard | on time | share sent "
+        "| cores: nodes + status line "
+        "| memory | first estimates | latency, median / 99% | ends in |"
     )
     with tempfile.TemporaryDirectory() as scratch:
         measure(parser.parse_args(), Path(scratch))

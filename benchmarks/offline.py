@@ -57,7 +57,8 @@ def main(folder):
 
     small, large = study_in_process(100, 10), study_in_process(1000, 10)
     print(
-        f"1,000 nodes against 100: {large[0] / small[0]:.1f} × time, {large[1] / small[1]:.1f} × memory"
+        f"1,000 nodes against 100: {large[0] / small[0]:.1f} × time, "
+        f"{large[1] / small[1]:.1f} × memory"
     )
 
     for runs in (50, 500):

@@ -21,7 +21,8 @@ def start(context: LaunchContext) -> list[Any]:
         motion=arguments.text("motion"),
         trajectory=Path(trajectory).expanduser() if trajectory else None,
     )
-    processes, rviz = arguments.whole_number("processes"), arguments.flag("rviz")
+    is_auto, rviz = arguments.text("processes") == "auto", arguments.flag("rviz")
+    processes = None if is_auto else arguments.whole_number("processes")
     return actions(
         make_plan(template, simulate_target=True, processes=processes, rviz=rviz), arguments
     )
@@ -35,7 +36,7 @@ def generate_launch_description() -> LaunchDescription:
             ("network", network, "The network file."),
             ("preset", "paper", "paper, default, or file for the network file's own."),
             ("seed", "0", "Seed of the simulated target."),
-            ("processes", "1", "Processes over which to spread the nodes."),
+            ("processes", "auto", "Processes over which to spread the nodes, or auto."),
             ("motion", "least_favorable", "least_favorable or nominal."),
             ("trajectory", "", "A TUM or CSV path for the target to follow."),
         )

@@ -7,6 +7,7 @@ import pytest
 from support import PAIR, ROOT, anchor, camera, ring, write
 
 from rdkf_ros import RdkfError
+from rdkf_ros.core import linalg
 from rdkf_ros.core.world import simulate
 from rdkf_ros.nodes.plan import Process, make_plan
 
@@ -19,11 +20,11 @@ def test_every_node_runs_once_and_every_role():
     assert [len(process.nodes) for process in plan.processes] == [34, 33, 33]
     roles = [role for process in plan.processes for role in process.roles]
     assert roles == ["simulator", "tolerance_service", "visualiser"]
-    assert plan.notices() == []
+    assert len(plan.notices()) == (not linalg.COMPILED)
 
 
 def test_the_papers_parameters_get_one_line():
-    (notice,) = make_plan(Process(network=PAPER, preset="paper")).notices()
+    notice = make_plan(Process(network=PAPER, preset="paper")).notices()[0]
     assert notice.startswith("every node sends at every step")
     assert "\n" not in notice
 

@@ -117,7 +117,7 @@ def test_rows_bring_the_pose_and_noise_that_the_file_leaves_out(tmp_path):
     "content",
     [
         "# t x y z qx qy qz qw\n5.0 1 2 3 0 0 0 1\n5.5 4 5 6 0 0 0 1\n",
-        "timestamp tx ty tz qx qy qz qw\r\n5.5\t4\t5\t6\t0\t0\t0\t1\r\n\r\n5e0  1 2 3 0 0 0 1".encode(
+        "t x y z qx qy qz qw\r\n5.5\t4\t5\t6\t0\t0\t0\t1\r\n\r\n5e0  1 2 3 0 0 0 1".encode(
             "utf-16"
         ),
         "Time;X;Y\n5,0;1;2\n5,25;;\n5,5;4;5\n",

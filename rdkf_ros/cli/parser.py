@@ -74,9 +74,10 @@ def _jobs(parser: Parser) -> None:
 def _live(parser: Parser, picture: Path | None) -> None:
     _preset(parser)
     _seed(parser)
+    spread = "over which to spread the nodes (default: as few as keep up)"
     duration = "end after so many seconds"
     parser.add_argument("--duration", type=_between(float, 0, 10**9), metavar="S", help=duration)
-    parser.add_argument("--processes", type=_between(int, 1, 10_000), default=1, metavar="N")
+    parser.add_argument("--processes", type=_between(int, 1, 10_000), metavar="N", help=spread)
     drawn = "where to draw the simulated run" + (f" (default: {picture})" if picture else "")
     parser.add_argument("--picture", type=_picture, default=picture, metavar="FILE", help=drawn)
 

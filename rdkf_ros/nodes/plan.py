@@ -11,6 +11,7 @@ from pathlib import Path
 
 from rdkf_ros.config.reader import load_network
 from rdkf_ros.config.trajectory import load_trajectory
+from rdkf_ros.core import linalg
 from rdkf_ros.core.assumptions import structural_faults, why_never_silent
 from rdkf_ros.core.errors import RdkfError
 from rdkf_ros.core.network import Network
@@ -19,6 +20,8 @@ from rdkf_ros.core.simulation import is_linear, node_tolerances
 from rdkf_ros.core.world import MOTIONS, simulate
 
 ROLES = ("simulator", "tolerance_service", "visualiser")
+# About what one core steps at 10 Hz with time to spare.
+NODES_PER_PROCESS = 100 if linalg.COMPILED else 35
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,17 +97,25 @@ class Plan:
         wants_worst = first.trajectory is None and first.motion == MOTIONS[0]
         if "simulator" in first.roles and wants_worst and not is_linear(network):
             lines.append("these sensors have no least-favorable model; simulating the nominal one")
+        if not linalg.COMPILED and len(self.nodes) > NODES_PER_PROCESS:
+            lines.append("without numba so many nodes may fall behind; `pip install numba` helps")
         return lines
 
 
 def make_plan(
-    template: Process, *, simulate_target: bool = False, processes: int = 1, rviz: bool = False
+    template: Process,
+    *,
+    simulate_target: bool = False,
+    processes: int | None = None,
+    rviz: bool = False,
 ) -> Plan:
     """Spread the template's nodes, or else all, over processes. Mistakes show before any starts."""
     network = template.load()
     names = [network.node(name).name for name in dict.fromkeys(template.nodes)]
     is_whole = not names
     names = names or list(network.names)
+    if processes is None:
+        processes = min(-(-len(names) // NODES_PER_PROCESS), os.cpu_count() or 1)
     if not 1 <= processes <= len(names):
         raise RdkfError(f"processes must be from 1 to the {len(names)} nodes, not {processes}")
     path = template.trajectory and template.trajectory.resolve()
