@@ -17,6 +17,9 @@ float64 tolerance
 bool hold
 # The step at which the track last began anew somewhere else, or -2^62. The newest track wins.
 int64 restart_step
+# For x, y and z, the steps since any sensor agreed with the track, or 65535. While one does, a
+# sensor that disagrees is taken to be at fault.
+uint16[3] unconfirmed
 # q = omega (x - origin). Empty means zero; it is set where large coordinates would cost digits.
 float64[] origin
 float64[] q

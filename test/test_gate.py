@@ -65,19 +65,36 @@ def test_a_sensor_that_is_stuck_cannot_take_the_track_from_three_good_ones():
     assert result.errors[20:].max() < 0.5
 
 
+@pytest.mark.parametrize(
+    "others", [(camera(sigma=0.5), camera(sigma=0.5)), (None, camera(), None, camera(), None)]
+)
+def test_nor_from_sensors_that_are_coarser_or_further_away(others):
+    network = ring(camera(), *others)
+    result = run(network, spoil(sense(network, line, TIMES), "n0", 10.0, 20.0, 20.0), line)
+    assert result.refused["outlier"] >= 100
+    assert result.errors[20:].max() < 1.0
+
+
+def test_a_jump_along_one_axis_is_followed_though_the_other_is_confirmed():
+    network, path = ring(camera(), None, camera("y")), lambda t: (20.0 * (t >= 15), 1.0)
+    assert run(network, sense(network, path, TIMES), path).errors[160:].max() < 0.6
+
+
 def test_a_wild_first_measurement_is_put_right():
     network = NETWORKS["one sensor"]
     result = run(network, spoil(sense(network, line, TIMES), "n0", 0.0, 0.05, 100.0), line)
     assert result.errors[10:].max() < 0.5
 
 
-@pytest.mark.parametrize("speed", [30.0, 300.0])
-def test_a_fast_target_is_acquired(speed):
-    network, path = NETWORKS["one sensor"], lambda t: (speed * t, 0.0)
+@pytest.mark.parametrize(
+    ("speed", "sigma", "noise"), [(30, 0.1, 0.5), (300, 0.1, 0.5), (30, 0.002, 0.01)]
+)
+def test_a_fast_target_is_acquired(speed, sigma, noise):
+    network, path = ring(camera(sigma=sigma), None, None, noise=noise), lambda t: (speed * t, 0.0)
     assert run(network, sense(network, path, TIMES[:50]), path).errors[10:].max() < 0.5
 
 
-@pytest.mark.parametrize("interval", [1.0, 3.0, 20.0])
+@pytest.mark.parametrize("interval", [1.0, 3.0, 5.0, 20.0])
 def test_a_slow_sensor_is_not_locked_out(interval):
     network, path = NETWORKS["tame model"], lambda t: (2.0 * t, 0.0)
     result = run(network, sense(network, path, interval * np.arange(20), only={"n0"}), path)

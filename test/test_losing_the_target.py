@@ -69,6 +69,13 @@ def test_a_long_gap(tolerance, elsewhere):
     assert result.errors[result.times >= 301].max() < 0.4
 
 
+@pytest.mark.parametrize(("period", "relays"), [(0.1, 60), (2.0, 10)])
+def test_the_farthest_relay_has_a_track(period, relays):
+    network = ring(camera(), *[None] * relays, period=period, noise=0.03)
+    result = run(network, sense(network, lambda t: (t, 0.0), period * np.arange(100)))
+    assert not result.lost[60:].any()
+
+
 def test_one_axis_is_lost_while_the_others_are_tracked():
     network = ring(camera("xy"), None, camera("z"), axes="xyz")
     rows = sense(network, helix, seconds(0, 60), only={"n0"})

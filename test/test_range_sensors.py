@@ -41,6 +41,38 @@ def test_anchors_in_three_dimensions():
     assert rms(run(network, sense(network, path, TIMES), path).errors[30:]) < 0.3
 
 
+def test_anchors_that_say_little_of_the_height():
+    places = [(10, 10, 3), (-10, 10, 0.3), (-10, -10, 3), (10, -10, 0.3), (0, 10, 3), (0, -10, 0.3)]
+    network, around = ring(*(anchor(*place) for place in places), axes="xyz"), circle((0, 0), 3.0)
+    path = lambda t: (*around(t), 1.2)  # noqa: E731
+    assert rms(run(network, sense(network, path, TIMES), path).errors[50:]) < 0.3
+
+
+def test_an_anchor_out_of_sight_is_refused_and_does_not_restart_the_track():
+    network, path = ring(*(anchor(*corner) for corner in 10 * SQUARE)), circle((0, 0), 3.0)
+    rows = [(t, n, v + 3 * (n == "n0" and 10 <= t < 15)) for t, n, v in sense(network, path, TIMES)]
+    result = run(network, rows, path)
+    assert result.refused["outlier"] >= 50
+    assert result.errors[30:].max() < 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_gate_does_not_hold_three_anchors_to_a_mirror_image(seed):
+    network = ring(anchor(10, 10), anchor(-10, 10), anchor(-10, -10), None, None, None)
+    path = circle((-30, 30), 3.0)
+    assert rms(run(network, sense(network, path, TIMES, seed), path).errors[100:]) < 0.5
+
+
+def test_a_bearing_from_afar_is_no_outlier():
+    sensor = Sensor(
+        "range_bearing", "xy", np.diag([0.05, 0.02]) ** 2, np.array([-300.0, 0, 0]), 0.0
+    )
+    values = np.random.default_rng(0).normal([300.0, 0.0], [0.05, 0.02], (len(TIMES), 2))
+    result = run(ring(sensor, None), [(t, "n0", v) for t, v in zip(TIMES, values, strict=True)])
+    assert result.refused["outlier"] <= 3
+    assert not result.lost.any()
+
+
 def test_one_anchor_alone_does_not_claim_to_know():
     network = ring(*(anchor(*corner) for corner in 4 * SQUARE))
     result = run(network, sense(network, circle((0, 0), 2.0), TIMES, only={"n0"}))
@@ -67,7 +99,8 @@ def test_range_and_bearing(is_fixed):
     node.begin_step(0.0)
     estimate = node.finish_step()
     np.testing.assert_allclose(estimate.mean[:2], [-29.0, 2.0], atol=1e-9)
-    np.testing.assert_allclose(estimate.covariance[:2, :2], np.diag([0.1, 0.3]) ** 2, atol=1e-5)
+    along = 0.1**2 + 2 * (30 * 0.01**2) ** 2  # With the bend of the bearing's arc.
+    np.testing.assert_allclose(estimate.covariance[:2, :2], np.diag([along, 0.3**2]), atol=1e-5)
 
 
 @pytest.mark.parametrize("age", [0.15, 0.04, -0.04, 0.8])

@@ -1,6 +1,8 @@
 """`rdkf study` and `rdkf tune`."""
 
+import io
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from scipy import stats
 from support import PAIR, VECTORS, rdkf, run, sense, write
 
 from rdkf_ros import load_network
+from rdkf_ros.cli import main
 from rdkf_ros.core.paper_network import random_network
 from rdkf_ros.core.team import Radio
 from rdkf_ros.offline.judges import SimulatedJudge
@@ -84,6 +87,23 @@ def test_a_network_with_no_linear_model_is_refused(tmp_path, capsys):
     path = write(tmp_path, PAIR.replace(", sigma: 0.1", ""))
     status, _, err = rdkf(capsys, "study", path, "--out", tmp_path / "out")
     assert (status, "camera has no `sigma`" in err, (tmp_path / "out").exists()) == (2, True, False)
+
+
+def test_a_filter_that_collapses_is_named(tmp_path, capsys):
+    status, _, err = rdkf(
+        capsys, "study", write(tmp_path, PAIR + "  deaf:"), "--runs", 1, "--out", tmp_path
+    )
+    assert (status, "RDKF collapses at node deaf" in err) == (2, True)
+
+
+def test_the_table_prints_in_any_code_page(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    monkeypatch.setattr("rdkf_ros.cli.offline.draw_all", lambda *_: None)
+    assert (
+        main(["study", str(write(tmp_path, PAIR)), "--runs=2", "--steps=3", f"--out={tmp_path}"])
+        == 0
+    )
+    assert b"| RDKF " in sys.stdout.buffer.getvalue()
 
 
 @pytest.fixture

@@ -101,6 +101,11 @@ def test_missing_values_are_refused_and_counted(tmp_path):
         read(tmp_path, "time,sensor,x,y\n")
 
 
+def test_repeated_rows_get_a_warning(tmp_path):
+    assert read(tmp_path, CLEAN).warnings == []
+    assert "2 rows repeat" in read(tmp_path, CLEAN + CLEAN).warnings[0]
+
+
 def test_rows_bring_the_pose_and_noise_that_the_file_leaves_out(tmp_path):
     table = "time,sensor,range,sensor_x,sensor_y,sigma\n0,camera,5,1,2,0.5\n"
     network = PAIR.replace("axes: xy, sigma: 0.1", "type: range")

@@ -1,5 +1,6 @@
 """The `rdkf` command."""
 
+import io
 import os
 import signal
 import sys
@@ -20,6 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.ros_arguments and arguments.module != "live":
         parser.error("--ros-args goes with `run` and `demo` only")
     use_one_thread()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A legacy code page lacks ± and the like.
+        sys.stdout.reconfigure(errors="replace")
     # As an exception, so that scratch files and worker processes are cleared away.
     earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

@@ -87,9 +87,22 @@ class FilterBank:
             pairs.means[rows] = pairs.means[picked]
             pairs.information[rows] = pairs.information[picked]
             pairs.holds[rows] = self._silence.holds()[picked]
-            pairs.restarts[rows] = pairs.restarts[picked]
             pairs.steps[rows] = self.step
+            if self.has_restarts:
+                pairs.restarts[rows] = pairs.restarts[picked]
+            if self.settings.gate:
+                pairs.confirmations[rows] = self.latest_confirmations()[picked]
         return senders
+
+    def latest_confirmations(self) -> Ints:
+        """For each node and axis, the last step at which it knows a sensor to have agreed."""
+        heard = self.pairs.confirmations.take(self.wiring.members, axis=0)
+        return np.maximum.reduceat(heard, self.wiring.starts)
+
+    def restart(self, row: int) -> None:
+        """Mark a node's pair as a new track, which replaces the old one wherever it arrives."""
+        self.pairs.restarts[row] = self.step
+        self.has_restarts = self.may_be_vague = True
 
     def hear(self, links: Ints, pairs: Pairs) -> None:
         """Take the pairs of some links, in their order. Late ones are carried to this step."""
@@ -176,12 +189,7 @@ class FilterBank:
         broken = traces > self._collapsed_above
         if self.settings.is_paper and broken[self._own].any():
             name = self.network.names[self.wiring.subjects[broken.argmax()]]
-            time = self.step * self.model.period
-            raise CollapseError(
-                f"the paper's filter collapsed at node {name}, at {time:.1f} s: with no "
-                "measurements its information decays until Ω is singular. The default "
-                "filter survives this; leave out `preset: paper`"
-            )
+            raise CollapseError(name, self.step * self.model.period)
         pairs.means[broken] = np.nan_to_num(pairs.means[broken]) * self.ceiling.is_position
         pairs.information[broken] = self.ceiling.blank()
         covariances[broken] = np.diag(self.ceiling.variances)

@@ -1,15 +1,20 @@
 """The ceiling on a pair's uncertainty: how a track is lost, and how it begins without a prior."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
 from rdkf_ros.core.arrays import Flags, Floats
+from rdkf_ros.core.model import Model
 from rdkf_ros.core.network import Network
+from rdkf_ros.core.settings import fading_of
 from rdkf_ros.core.steps import diagonals
 
-# Metres, about the reach of UWB. It stands for anchors whose places come with each measurement.
+# Metres, about the reach of UWB. It stands for distances that the network file does not give.
 UNSTATED_EXTENT = 100.0
+# A wider ceiling would leave a sensor's own pair too few digits.
+MOST_HOPS, MOST_FADING = 100, 1000.0
 
 
 class Ceiling:
@@ -20,14 +25,14 @@ class Ceiling:
     """
 
     def __init__(self, network: Network) -> None:
-        model, anchors = network.model, network.anchors
+        model = network.model
         transition, drift = model.coast(max(10, round(1 / model.period)))
-        self.drift_sigma = float(drift.diagonal()[model.positions].max(initial=0.0)) ** 0.5
-        extent = float(np.ptp(anchors, axis=0).max()) if len(anchors) else 0.0
-        if any(s.kind == "range" and s.position is None for s in network.sensors.values()):
-            extent = max(extent, UNSTATED_EXTENT)
+        self.drift_sigma = _position_sigma(model, drift)
         self.lost_sigma = network.settings.lost_sigma or max(
-            100 * network.sensor_sigma, 10 * self.drift_sigma, 3 * extent
+            100 * network.sensor_sigma,
+            10 * self.drift_sigma,
+            _geometry_sigma(network),
+            10 * _farthest_relays_sigma(network),
         )
         self.is_position = np.isin(np.arange(model.size), model.positions)
 
@@ -63,6 +68,36 @@ class Ceiling:
         covariances[lost[:, :, None] | lost[:, None, :]] = 0.0
         np.copyto(diagonals(covariances), self.variances, where=lost)
         return lost
+
+
+def _position_sigma(model: Model, covariance: Floats) -> float:
+    return math.sqrt(covariance.diagonal()[model.positions].max(initial=0.0))
+
+
+def _geometry_sigma(network: Network) -> float:
+    """Room for a first guess from one range, and for the sideways error of a distant bearing."""
+    sigmas = [3 * np.ptp(network.anchors, axis=0).max() if len(network.anchors) else 0.0]
+    for sensor in network.sensors.values():
+        if sensor.kind == "range" and sensor.position is None:
+            sigmas.append(3 * UNSTATED_EXTENT)
+        elif sensor.kind == "range_bearing" and sensor.covariance is not None:
+            sigmas.append(10 * UNSTATED_EXTENT * math.sqrt(sensor.covariance[1, 1]))
+    return float(max(sigmas))
+
+
+def _farthest_relays_sigma(network: Network) -> float:
+    """What is left of a measurement at the node farthest from any sensor: each hop fades it."""
+    reached, hops = set(network.sensors), 0
+    waiting = [node for node in network.nodes if node.name not in reached]
+    while hops < MOST_HOPS and (
+        found := {n.name for n in waiting if reached.intersection(n.hears)}
+    ):
+        reached, hops = found, hops + 1
+        waiting = [node for node in waiting if node.name not in found]
+    settings, model = network.settings, network.model
+    fading = hops * (fading_of(settings.tolerance) + math.log1p(settings.delta))
+    sigma = max(network.sensor_sigma, _position_sigma(model, model.coast(hops)[1]))
+    return sigma * math.exp(min(fading / 2, math.log(MOST_FADING)))
 
 
 @lru_cache(maxsize=16)

@@ -1,45 +1,29 @@
-"""The outlier gate, and the evidence that overrules it."""
+"""The outlier gate: a correction is tried, and then judged."""
 
 import math
-from collections import deque
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
-from rdkf_ros.core.arrays import Floats
-from rdkf_ros.core.ceiling import ceiling_of
-from rdkf_ros.core.network import Network
+from rdkf_ros.core import steps
+from rdkf_ros.core.arrays import Flags, Floats
+from rdkf_ros.core.bank import FilterBank
+from rdkf_ros.core.linearisation import Linearised, linearise
 from rdkf_ros.core.pairs import NEVER
-from rdkf_ros.core.sensors import Measurement
+from rdkf_ros.core.sensors import Measurement, Sensor
 
-# A turn leaves the gate by degrees: first within twice its distance, then within three times.
-FIRST_MISS, NEAR_MISS = 2.0**2, 3.0**2
-# This many measurements that agree, over this many seconds, move the track to them.
-WITNESSES, WITNESS_SECONDS = 4, 0.29
-# For a track too vague to contradict them, two do, if they are this many seconds apart.
-PAIR_SECONDS = 0.6
-# When a doubting node's variance has grown so much, no other sensor supports its track.
-UNSUPPORTED = 2.0
 # A vague track takes a measurement unconfirmed as if its σ were this many of a sensor's.
 TRUSTED_SIGMAS = 4.0
-KEPT_DOUBTS = 16
 
 
-@dataclass
-class Doubts:
-    """A node's refused measurements since it last used one, and its variance at the first."""
+class Trial(NamedTuple):
+    """A correction that is not yet applied. `excess` is above 1 outside the χ² gate."""
 
-    first_variance: float
-    may_be_turn: bool = False
-    measurements: deque[Measurement] = field(default_factory=lambda: deque(maxlen=KEPT_DOUBTS))
-
-    def add(self, measurement: Measurement) -> None:
-        kept = self.measurements
-        # A fast sensor is thinned, so that those kept span enough time to count.
-        if len(kept) >= 2 and kept[-1].time_ns - kept[-2].time_ns < 1e9 * WITNESS_SECONDS / 8:
-            kept.pop()
-        kept.append(measurement)
+    means: Floats
+    information: Floats
+    excess: float
+    terms: Linearised
 
 
 class Gate:
@@ -48,30 +32,58 @@ class Gate:
     The limit holds when the covariance is too wide to refuse anything, as after a gap.
     """
 
-    def __init__(self, network: Network, count: int) -> None:
-        model = self._model = network.model
-        self.limits = [0.0, *chdtri(np.arange(1, 4), 1 - network.settings.gate).tolist()]
-        scale = max(network.sensor_sigma, ceiling_of(network).drift_sigma)
-        self.trusted_variance = (TRUSTED_SIGMAS * scale) ** 2
-        self.doubts: dict[int, Doubts] = {}
+    def __init__(self, bank: FilterBank) -> None:
+        self._bank, ceiling, probability = bank, bank.ceiling, bank.settings.gate
+        self.is_on = 0 < probability < 1
+        # By the number of values in a measurement.
+        self.limits = [0.0, *chdtri(np.arange(1, 4), (1 - probability) * self.is_on).tolist()]
+        scale = max(bank.network.sensor_sigma, ceiling.drift_sigma)
+        self._trusted_variance = (TRUSTED_SIGMAS * scale) ** 2
         # The last step at which each node knew the position to within the trusted variance.
-        self.last_sharp = np.full(count, NEVER)
-        self._position_mean = np.diag(ceiling_of(network).is_position / len(model.axes)).ravel()
+        self.last_sharp = np.full(bank.wiring.count, NEVER)
+        self._position_mean = np.diag(ceiling.is_position / len(bank.model.axes)).ravel()
 
-    def observe(self, step: int, covariances: Floats, largest_trace: float) -> None:
-        if largest_trace < self.trusted_variance:
-            self.last_sharp.fill(step)
-            return
-        variances = covariances.reshape(len(covariances), -1) @ self._position_mean
-        self.last_sharp[variances < self.trusted_variance] = step
+    def observe(self, covariances: Floats) -> None:
+        bank = self._bank
+        if bank.largest_trace < self._trusted_variance:
+            self.last_sharp.fill(bank.step)
+        else:
+            variances = covariances.reshape(len(covariances), -1) @ self._position_mean
+            self.last_sharp[variances < self._trusted_variance] = bank.step
 
-    def is_far(self, row: int, innovation: list[float]) -> bool:
-        limit = self.limits[len(innovation)] * self.trusted_variance
-        return math.hypot(*innovation) ** 2 > limit and self.last_sharp[row] != NEVER
+    def attempt(
+        self,
+        sensor: Sensor,
+        measurement: Measurement,
+        means: Floats,
+        information: Floats,
+        vague: bool,
+    ) -> Trial:
+        bank = self._bank
+        terms = linearise(
+            bank.network, sensor, measurement, bank.step, means, information, may_be_vague=vague
+        )
+        means, information, surprise = steps.correct(*terms)
+        excess = surprise.item() / self.limits[terms.innovations.shape[1]]
+        return Trial(means, information, excess, terms)
 
-    def is_within_reach(self, row: int, step: int, innovation: Floats) -> bool:
+    def may_fail(self, innovations: Floats, surprise: Floats) -> Flags:
+        """For a batch, which measurements need the full judgement."""
+        lengths = np.einsum("ij,ij->i", innovations, innovations) / self._trusted_variance
+        return np.maximum(surprise, lengths) > self.limits[innovations.shape[1]]
+
+    def is_far(self, row: int, miss: Floats, weights: Floats) -> bool:
+        limit = self.limits[len(miss)]
+        return (
+            math.hypot(*miss.tolist()) ** 2 > limit * self._trusted_variance
+            # This measurement's own noise may be more, as with a bearing from afar.
+            and miss @ weights[0] @ miss > limit * TRUSTED_SIGMAS**2
+            and self.last_sharp[row] != NEVER
+        )
+
+    def is_within_reach(self, row: int, miss: Floats) -> bool:
         """Whether the nominal model could have carried the target so far since it was seen."""
+        model = self._bank.model
         with np.errstate(all="ignore"):
-            _, drift = self._model.coast(step - int(self.last_sharp[row]))
-        variance = drift.diagonal()[self._model.positions].max()
-        return not innovation @ innovation > self.limits[len(innovation)] * variance
+            _, drift = model.coast(self._bank.step - int(self.last_sharp[row]))
+        return not miss @ miss > self.limits[len(miss)] * drift.diagonal()[model.positions].max()

@@ -12,8 +12,11 @@ from rdkf_ros.core.errors import RdkfError
 # Below this, q is the paper's Ω x. Above it, Ω x would lose digits that the estimate needs.
 LARGE_COORDINATE = 1000.0
 
+# The most that `unconfirmed` counts to, which stands for "never" too.
+LONG_AGO = 2**16 - 1
+
 _FORMAT = 1
-_HEAD = struct.Struct("<BBB??qqIIId")
+_HEAD = struct.Struct("<BBB??qqIIId3H")
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -32,6 +35,7 @@ class InfoPair:
     tolerance: float
     hold: bool
     restart_step: int
+    unconfirmed: tuple[int, ...]
     origin: Floats | None
     q: Floats
     omega: Floats
@@ -41,7 +45,7 @@ class InfoPair:
         name, has_origin = self.sender.encode(), self.origin is not None
         head = _HEAD.pack(
             *(_FORMAT, len(name), len(self.q), self.hold, has_origin, self.step, self.restart_step),
-            *(self.sequence, self.session, self.model_id, self.tolerance),
+            *(self.sequence, self.session, self.model_id, self.tolerance, *self.unconfirmed),
         )
         origin = () if self.origin is None else self.origin
         return (
@@ -54,7 +58,7 @@ class InfoPair:
         if len(data) < _HEAD.size or data[0] != _FORMAT:
             raise RdkfError(f"these {len(data)} bytes are not an InfoPair of format {_FORMAT}")
         _, length, size, hold, has_origin, step, restart, *rest = _HEAD.unpack_from(data)
-        sequence, session, model_id, tolerance = rest
+        sequence, session, model_id, tolerance, *unconfirmed = rest
         start, end = _HEAD.size + length, size + size * (size + 1) // 2
         expected = start + 8 * (end + size * has_origin)
         if len(data) != expected:
@@ -69,6 +73,7 @@ class InfoPair:
             tolerance=tolerance,
             hold=hold,
             restart_step=restart,
+            unconfirmed=tuple(unconfirmed),
             origin=numbers[end:] if has_origin else None,
             q=numbers[:size],
             omega=unpack(numbers[size:end], size),

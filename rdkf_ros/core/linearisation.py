@@ -13,8 +13,9 @@ from rdkf_ros.core.model import AXES, Model
 from rdkf_ros.core.network import Network
 from rdkf_ros.core.sensors import Measurement, Sensor, covariance_of, pose_of
 
-# Radians. Allowing for more curvature would weaken ranges so much that no track forms.
-WIDEST_ARC = 0.5
+# Radians, by the number of axes. Allowing for more curvature would weaken ranges so much that no
+# track forms. In space that happens sooner, since anchors seldom say much of the height.
+WIDEST_ARC = {1: 0.5, 2: 0.5, 3: 0.2}
 
 
 class Linearised(NamedTuple):
@@ -95,6 +96,8 @@ def position_of(sensor: Sensor, measurement: Measurement) -> tuple[Floats, Float
     # At range zero the sideways error is not zero: the range itself is uncertain.
     lever = math.sqrt(distance**2 + noise[0, 0])
     jacobian = np.array([[cos, -lever * sin], [sin, lever * cos]])
+    # An error in the bearing lies on an arc, which bends away from a thin ellipse.
+    noise = noise + np.diag([2 * (distance * noise[1, 1]) ** 2, 0.0])
     return position[:2] + distance * np.array([cos, sin]), jacobian @ noise @ jacobian.T
 
 
@@ -113,7 +116,7 @@ def _range(
     gradient[model.positions] = offset[axes] / math.sqrt(squared)
     across = covariance.diagonal()[model.positions].sum() - gradient @ covariance @ gradient
     radius = max(math.sqrt(squared), measured)
-    across = min(max(float(across), 0.0), (WIDEST_ARC * radius) ** 2)
+    across = min(max(float(across), 0.0), (WIDEST_ARC[len(axes)] * radius) ** 2)
     return math.sqrt(squared + across), gradient[None], (across / radius) ** 2 / 2
 
 

@@ -11,7 +11,7 @@ from rdkf_ros.core.arrays import Floats
 from rdkf_ros.core.bank import FilterBank
 from rdkf_ros.core.corrector import Corrector
 from rdkf_ros.core.errors import CollapseError, RdkfError
-from rdkf_ros.core.info_pair import InfoPair, to_information_vector
+from rdkf_ros.core.info_pair import LONG_AGO, InfoPair, to_information_vector
 from rdkf_ros.core.measurement_inbox import MeasurementInbox
 from rdkf_ros.core.model import NANOSECONDS
 from rdkf_ros.core.network import Network
@@ -133,6 +133,7 @@ class LocalFilter:
         origin, vector = to_information_vector(pairs.means[mirror], information)
         sequence, self._sequence = self._sequence, (self._sequence + 1) % 2**32
         self.sent += 1
+        confirmations = pairs.confirmations[mirror].tolist()
         return InfoPair(
             sender=self.node.name,
             step=bank.step,
@@ -142,6 +143,7 @@ class LocalFilter:
             tolerance=self.tolerance,
             hold=pairs.holds.item(mirror),
             restart_step=pairs.restarts.item(mirror),
+            unconfirmed=tuple(min(bank.step - step, LONG_AGO) for step in confirmations),
             origin=origin,
             q=vector,
             omega=information,

@@ -81,7 +81,7 @@ class PairInbox:
             self._refuse(pair, "wrong_size", f"is not of {network.model.size} states")
         elif not 0 <= pair.tolerance <= LARGEST_TOLERANCE:
             self._refuse(pair, "bad_tolerance", f"has the tolerance {pair.tolerance}")
-        elif not NEVER <= pair.restart_step <= pair.step:
+        elif not NEVER <= pair.restart_step <= pair.step or len(pair.unconfirmed) != 3:
             self._refuse(pair, "bad_step", f"says its track began at step {pair.restart_step}")
         else:
             if len(link.waiting) == link.waiting.maxlen:
@@ -115,13 +115,15 @@ class PairInbox:
         if len(newest) < len(due):
             places = list(newest.values())
             due, means, information = [due[k] for k in places], means[places], information[places]
+        steps = np.array([pair.step for pair in due])
         return np.array(list(newest)), Pairs(
             means=means,
             information=information,
             tolerances=np.array([pair.tolerance for pair in due]),
             holds=np.array([pair.hold for pair in due]),
             restarts=np.array([pair.restart_step for pair in due]),
-            steps=np.array([pair.step for pair in due]),
+            confirmations=steps[:, None] - np.array([pair.unconfirmed for pair in due]),
+            steps=steps,
         )
 
     def clear(self) -> None:

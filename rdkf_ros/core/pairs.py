@@ -19,6 +19,7 @@ class Pairs:
     tolerances: Floats
     holds: Flags  # whether Ω is kept, not predicted
     restarts: Ints  # the step at which the track last began anew somewhere else
+    confirmations: Ints  # for x, y and z, the last step at which some sensor agreed
     steps: Ints  # the step at which the pair was sent
 
     def take(self, rows: Ints) -> "Pairs":
@@ -28,6 +29,7 @@ class Pairs:
             self.tolerances[rows],
             self.holds[rows],
             self.restarts[rows],
+            self.confirmations.take(rows, 0),
             self.steps[rows],
         )
 
@@ -35,6 +37,7 @@ class Pairs:
         self.means[rows], self.information[rows] = pairs.means, pairs.information
         self.tolerances[rows], self.holds[rows] = pairs.tolerances, pairs.holds
         self.restarts[rows], self.steps[rows] = pairs.restarts, pairs.steps
+        self.confirmations[rows] = pairs.confirmations
 
 
 def unsent(mean: Floats, information: Floats, tolerances: Floats) -> Pairs:
@@ -46,5 +49,6 @@ def unsent(mean: Floats, information: Floats, tolerances: Floats) -> Pairs:
         tolerances=tolerances,
         holds=np.zeros(count, bool),
         restarts=np.full(count, NEVER),
+        confirmations=np.full((count, 3), NEVER),
         steps=np.full(count, NEVER),
     )

@@ -49,15 +49,20 @@ def resolve(period: float, given: dict[str, Any]) -> Settings:
     return replace(defaults, **given)
 
 
+def fading_of(tolerance: float) -> float:
+    """The f with eᶠ - 1 - f = 2b. A step multiplies the largest variance by up to eᶠ."""
+    if not 1e-8 < tolerance < 300:  # Its two limits, where the exact form has no digits.
+        return 2 * math.sqrt(tolerance) if tolerance < 1 else math.log(2 * tolerance)
+    return float(-lambertw(-math.exp(-1 - 2 * tolerance), k=-1).real - 1 - 2 * tolerance)
+
+
 def tolerance_at(period: float, tolerance: float) -> float:
     """The b that forgets as much per second at `period` as `tolerance` does at 0.1 s.
 
-    A step multiplies the largest variance by up to eᶠ, where eᶠ - 1 - f = 2b. The f of
-    successive steps add up, so f is kept in proportion to the period.
+    The fading of successive steps adds up, so it is kept in proportion to the period.
     """
     if period == REFERENCE_PERIOD or tolerance == 0:
         return tolerance
-    fading = -lambertw(-math.exp(-1 - 2 * tolerance), k=-1).real - 1 - 2 * tolerance
     # Past a thousandfold loss in one step, the step has forgotten all that it can.
-    fading = min(fading * period / REFERENCE_PERIOD, math.log(1000))
+    fading = min(fading_of(tolerance) * period / REFERENCE_PERIOD, math.log(1000))
     return float(0.5 * (math.expm1(fading) - fading))

@@ -27,6 +27,7 @@ def fill_pair_message(message: InfoPairMessage, pair: InfoPair, time_ns: int) ->
     message.sequence, message.session = pair.sequence, pair.session
     message.model_id, message.tolerance = pair.model_id, pair.tolerance
     message.hold, message.restart_step = pair.hold, pair.restart_step
+    message.unconfirmed[:] = pair.unconfirmed
     message.origin = array("d", b"" if pair.origin is None else pair.origin.tobytes())
     message.q = array("d", pair.q.tobytes())
     message.omega = array("d", pack(pair.omega).tobytes())
@@ -47,6 +48,7 @@ def read_pair(serialised: bytes) -> InfoPair:
         message.tolerance,
         message.hold,
         message.restart_step,
+        tuple(message.unconfirmed.tolist()),
         np.frombuffer(origin) if origin else None,
         vector,
         unpack(np.frombuffer(message.omega), len(vector)),

@@ -77,6 +77,10 @@ class Recording:
             raise InputError(self.path, last_line, f"{span}. {cure}")
         if steps > 100 * count:
             self.warnings.append(f"{span}. {cure}")
+        if repeats := self.measurements.repeats():
+            self.warnings.append(
+                f"{repeats} rows repeat another one exactly; each is used as given"
+            )
         if silent := [name for name in self.network.sensors if name not in self._sensors_heard]:
             self.warnings.append(f"the recording has nothing from {', '.join(silent)}")
         if self.truth:

@@ -30,6 +30,11 @@ class Spool(Generic[Item]):
         """The first and the last time."""
         return self._database.execute("SELECT min(time), max(time) FROM items").fetchone()
 
+    def repeats(self) -> int:
+        """How many items equal an earlier one of the same time."""
+        distinct = "SELECT count(*) FROM (SELECT 1 FROM items GROUP BY time, item)"
+        return self._count - self._database.execute(distinct).fetchone()[0]
+
     def __len__(self) -> int:
         return self._count
 

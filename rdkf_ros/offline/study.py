@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 from tqdm import tqdm
 
 from rdkf_ros.core.arrays import Floats
+from rdkf_ros.core.errors import CollapseError, RdkfError
 from rdkf_ros.core.network import Network
 from rdkf_ros.core.simulation import global_model, local_tolerances, simulated_prior
 from rdkf_ros.core.team import Radio
@@ -94,10 +95,15 @@ class Study:
         self.runs = runs
 
     def _run_batch(self, runs: range) -> dict[str, Outcome]:
-        outcomes = {
-            name: run_distributed(network, self.paths, runs, self.radio)
-            for name, network in self.filters.items()
-        }
+        outcomes = {}
+        for name, network in self.filters.items():
+            try:
+                outcomes[name] = run_distributed(network, self.paths, runs, self.radio)
+            except CollapseError as error:
+                raise RdkfError(
+                    f"{name} collapses at node {error.node}, which too little information reaches: "
+                    "the paper's filters need every node within a few hops of the sensors"
+                ) from None
         return outcomes | {CENTRAL: run_centralised(self.paths, runs, len(self.network.nodes))}
 
     def _add(self, outcomes: dict[str, Outcome]) -> None:

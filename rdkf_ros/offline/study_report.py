@@ -44,7 +44,7 @@ def _theta(study: Study, name: str) -> dict[str, dict[str, float]]:
 def table(study: Study) -> str:
     """Markdown that also reads well in a terminal."""
     heads = ["filter", "MSE before fusion", "MSE fused", "share sent"]
-    overall, settled = [heads], [[*heads, f"MSE fused − {BASELINE}'s"]]
+    overall, settled = [heads], [[*heads, f"MSE fused - {BASELINE}'s"]]
     for name, totals in study.totals.items():
         overall.append([name, *_cells(totals.overall)])
         settled.append([name, *_cells(totals.settled), _cells(totals.over_baseline)[1]])
