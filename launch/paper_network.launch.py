@@ -34,11 +34,18 @@ def generate_launch_description() -> LaunchDescription:
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, default, description in (
             ("network", network, "The network file."),
-            ("preset", "paper", "paper, default, or file for the network file's own."),
             ("seed", "0", "Seed of the simulated target."),
             ("processes", "auto", "Processes over which to spread the nodes, or auto."),
             ("motion", "least_favorable", "least_favorable or nominal."),
             ("trajectory", "", "A TUM or CSV path for the target to follow."),
         )
     ]
-    return LaunchDescription([*declared, *common_arguments(), OpaqueFunction(function=start)])
+    preset = DeclareLaunchArgument(
+        "preset",
+        default_value="paper",
+        choices=["paper", "default", "file"],
+        description="The filter; file is the network file's own.",
+    )
+    return LaunchDescription(
+        [*declared, preset, *common_arguments(), OpaqueFunction(function=start)]
+    )

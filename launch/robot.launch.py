@@ -12,7 +12,7 @@ from rdkf_ros.nodes.plan import Process, make_plan
 
 def start(context: LaunchContext) -> list[Any]:
     arguments = Arguments(context)
-    names = tuple(name.strip() for name in arguments.text("node").split(","))
+    names = tuple(arguments.text("node").replace(",", " ").split()) or ("",)
     template = Process(network=Path(arguments.text("network")).expanduser(), nodes=names)
     return actions(make_plan(template, rviz=arguments.flag("rviz")), arguments, ("publish_tf",))
 

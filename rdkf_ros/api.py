@@ -90,7 +90,7 @@ class NodeFilter:
         return self._filter.refusals.take()
 
     def reset(self) -> None:
-        """Forget the track. The next step may be at any time."""
+        """Start over, from the file's prior if it has one. The next step may be at any time."""
         self._filter.reset()
 
 

@@ -11,6 +11,7 @@ from support import ROOT, camera, ring, rms, run, sense
 import rdkf_ros
 from rdkf_ros import InfoPair, NodeFilter, RdkfError
 from rdkf_ros.core.measurement_inbox import CAPACITY
+from rdkf_ros.core.network import Prior
 from rdkf_ros.core.sensors import Sensor
 from rdkf_ros.core.team import Radio
 
@@ -83,6 +84,20 @@ def test_losses_duplicates_and_reordering_are_counted():
     assert reasons(node) == ["pair_duplicate", "pair_overtaken"]
     assert (link(node).lost, link(node).late) == (2, 1)  # 3 and 4 never came; 5 came late.
     assert estimate.mean[0] == pytest.approx(0.7, abs=0.05)
+
+
+def test_two_processes_that_run_one_node_are_noticed():
+    node = NodeFilter(ALWAYS, "n1")
+    for k, twins in enumerate(zip(pairs_of(ALWAYS, 3), pairs_of(ALWAYS, 3), strict=True)):
+        step(node, k / 10, *twins)
+    assert reasons(node) == ["pair_duplicate", "pair_twin", "pair_twin"]
+
+
+def test_a_node_that_joins_late_does_not_publish_its_stale_prior():
+    network = replace(ALWAYS, prior=Prior(np.zeros(4), np.eye(4)))
+    node, pairs = NodeFilter(network, "n1"), pairs_of(network, 310)
+    assert [step(node, k / 10)[1] for k in range(300, 305)] == [None] * 5
+    assert step(node, 30.5, pairs[305])[1].mean[0] == pytest.approx(30.5, abs=0.01)
 
 
 def test_a_restarted_neighbour_is_no_loss():

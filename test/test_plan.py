@@ -36,6 +36,11 @@ def test_a_robot_runs_its_own_nodes_only(rviz):
     assert [(process.nodes, process.roles) for process in plan.processes] == expected
 
 
+def test_simulating_onto_a_sensors_own_topic_gets_a_notice(tmp_path):
+    process = Process(network=write(tmp_path, PAIR.replace("sigma", "topic: /amcl_pose, sigma")))
+    assert "/amcl_pose" in make_plan(process, simulate_target=True).notices()[0]
+
+
 def test_arguments_carry_any_path(tmp_path):
     network = write(tmp_path, PAIR.replace("mast", "no"), "-- it's: #1 $(x).yaml")
     path = write(tmp_path, "0 0 0 0 0 0 0 1\n2.5 1 1 1 0 0 0 1\n", "a b.tum")

@@ -40,6 +40,8 @@ def test_a_stall_skips_steps_and_counts_them():
     schedule = Schedule(ring(camera()))
     assert follow(schedule, [1025, 1075, 1530, 1580])[2:] == [(15, 1530), ("finish", 1580)]
     assert schedule.missed == 4
+    follow(schedule, [10**12 + 25])
+    assert schedule.missed == 54
 
 
 def test_a_late_pair_or_estimate_is_a_missed_deadline():

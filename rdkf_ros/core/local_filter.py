@@ -53,7 +53,7 @@ class LocalFilter:
         self.state: TrackState = "waiting"
         self._wiring = wire(network, [network.indices[name]], links=True)
         self._corrector: Corrector | None = None
-        self._is_open = False
+        self._is_open, self._uses_prior, self._is_informed = False, True, False
         self._session = self._sequence = 0
         linalg.warm_up(network.model.size)
 
@@ -62,8 +62,9 @@ class LocalFilter:
         """The step that is under way, or else the next one."""
         return self._corrector.bank.step if self._corrector else None
 
-    def reset(self) -> None:
-        """Forget the track and all that waits. The next step starts from the prior."""
+    def reset(self, *, to_prior: bool = True) -> None:
+        """Forget the track and all that waits. The prior holds only if time begins again."""
+        self._uses_prior = to_prior
         self._corrector, self._is_open, self.state = None, False, "waiting"
         self.pairs.clear()
         if self.measurements is not None:
@@ -81,6 +82,7 @@ class LocalFilter:
                     self.refusals.add(refusal)
                 else:
                     self.used += 1
+                    self._is_informed = True
         self._is_open = True
         self.steps += 1
         return self._own_pair(corrector.bank) if len(corrector.bank.trigger()) else None
@@ -101,7 +103,8 @@ class LocalFilter:
             )
         if corrector is None or step - corrector.bank.step > CATCH_UP_STEPS:
             tolerances = np.full(len(self.network.nodes), float(self.tolerance))
-            bank = FilterBank(self.network, self._wiring, tolerances, step, blank=bool(corrector))
+            blank, self._is_informed = bool(corrector) or not self._uses_prior, False
+            bank = FilterBank(self.network, self._wiring, tolerances, step, blank=blank)
             corrector = self._corrector = Corrector(bank)
             self._session, self._sequence, self.first_step = secrets.randbits(32), 0, step
         while corrector.bank.step < step:
@@ -113,19 +116,26 @@ class LocalFilter:
         step = bank.step
         if listen and (heard := self.pairs.take(step)):
             bank.hear(*heard)
+            self._is_informed = True
         try:
             fused = bank.fuse()
         except CollapseError:
             self.reset()
             raise
         corrector.observe(fused)
-        if not bank.located[0]:
+        if not bank.located[0] or not (self._is_informed or self._may_trust_prior(step)):
             self.state = "waiting"
             return None
         lost = bool(bank.lost[0])
         self.state = "lost" if lost else "tracking"
         time = step * model.period_ns / NANOSECONDS
         return Estimate(step, time, model.states, fused.means[0], fused.covariances[0], lost)
+
+    def _may_trust_prior(self, step: int) -> bool:
+        """A node that restarts in a running network has a stale prior, so it first listens."""
+        network = self.network
+        has_waited = step - self.first_step > network.timeout_steps
+        return has_waited or not self.node.hears or not network.settings.heartbeat
 
     def _own_pair(self, bank: FilterBank) -> InfoPair:
         pairs, mirror = bank.pairs, 1

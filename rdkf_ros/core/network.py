@@ -83,7 +83,7 @@ class Network:
     def node(self, name: str) -> Node:
         if name not in self.indices:
             guesses = get_close_matches(name, self.names, n=1)
-            hint = f"did you mean {guesses[0]!r}?" if guesses else f"it has {self.names[0]!r}, say"
+            hint = f"did you mean {guesses[0]!r}?" if guesses else f"its first is {self.names[0]!r}"
             raise RdkfError(f"the network has no node {name!r}; {hint}")
         return self.nodes[self.indices[name]]
 

@@ -34,13 +34,19 @@ class Link:
     # Seconds by which its pairs arrive before their time: its clock's lead, less the delay.
     clock_offset: float | None = None
     _session: int | None = None
+    _earlier_session: int | None = None
     _sequence: int = 0
     _missing: deque[int] = field(default_factory=lambda: deque(maxlen=32))
+
+    def is_twin(self, pair: InfoPair) -> bool:
+        """Whether a session that seemed to have ended is still sending."""
+        return pair.session == self._earlier_session
 
     def count(self, pair: InfoPair) -> None:
         """Keep the count of lost messages. One that was only overtaken is not lost."""
         gap = (pair.sequence - self._sequence) % 2**32
         if pair.session != self._session:
+            self._earlier_session = self._session
             self._session, self._sequence = pair.session, pair.sequence
             self._missing.clear()
         elif gap == 1:
@@ -102,8 +108,13 @@ class PairInbox:
                 self._refuse(pair, *fault)
                 continue
             link = self.links[pair.sender]
+            is_twin = link.is_twin(pair)
             link.count(pair)
-            if pair.step == link.last_step:
+            if is_twin and pair.step <= link.last_step:
+                self._refuse(
+                    pair, "twin", "came from a second process; do two robots run that node?"
+                )
+            elif pair.step == link.last_step:
                 self._refuse(pair, "duplicate", "came twice")
             elif pair.step < link.last_step:
                 self._refuse(pair, "overtaken", "came after a newer one")

@@ -38,7 +38,8 @@ class Refusals:
 def describe_offset(seconds: float) -> str:
     """How far a stamp lies from the node's clock, with the usual cures."""
     side = "ahead of" if seconds > 0 else "behind"
+    backlog = ". An overloaded machine or link also makes stamps old" if seconds < 0 else ""
     return (
         f"{abs(seconds):,.2f} s {side} this node's clock. Synchronise the clocks, give every node "
-        "the same `use_sim_time`, or raise `timing.max_age`"
+        f"the same `use_sim_time`, or raise `timing.max_age`{backlog}"
     )

@@ -1,5 +1,6 @@
 """When a live node begins and finishes its steps. It is handed the time."""
 
+from rdkf_ros.core.local_filter import CATCH_UP_STEPS
 from rdkf_ros.core.network import Network
 
 # A clock that goes back by less is only being corrected, and the node waits for it.
@@ -45,7 +46,7 @@ class Schedule:
         # The first step begins whenever the node does, which is no lateness.
         self._is_first = self.step is None
         if self.step is not None:
-            self.missed += step - self.step - 1
+            self.missed += min(step - self.step - 1, CATCH_UP_STEPS)
             self._is_late = now_ns > self._start_of(step) + self._neighbour_wait
         self.step = step
         self._deadline = min(now_ns + self._neighbour_wait, self._start_of(step + 1))

@@ -11,6 +11,11 @@ from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.nodes.plan import Process
+
+RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service")
+# Parameters of a node that runs alone. In a host, the plan decides them.
+PLANNED = frozenset(("network", "node", "seed", "motion", "trajectory"))
 
 
 def best_effort(depth: int) -> QoSProfile:
@@ -18,31 +23,33 @@ def best_effort(depth: int) -> QoSProfile:
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-def given_parameters(node: Node) -> dict[str, Any]:
-    parameters = node.get_parameters_by_prefix("")
-    rclpy_own = ("use_sim_time", "start_type_description_service")
-    return {name: item.value for name, item in parameters.items() if name not in rclpy_own}
+def parameters_of(node: Node) -> dict[str, Any]:
+    return {name: item.value for name, item in node.get_parameters_by_prefix("").items()}
 
 
 class HostedNode(Node):
     """A node that `Loop` drives."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, process: Process) -> None:
         # Every service slows discovery, and a hundred nodes start noticeably sooner without this.
-        no_type_service = Parameter("start_type_description_service", value=False)
+        overrides = {"start_type_description_service": False} | dict(process.parameters)
         super().__init__(
             name,
-            parameter_overrides=[no_type_service],
+            parameter_overrides=[Parameter(key, value=value) for key, value in overrides.items()],
             automatically_declare_parameters_from_overrides=True,
         )
-        self.given = given_parameters(self)
+        self.given = {k: v for k, v in parameters_of(self).items() if k not in RCLPY_PARAMETERS}
         for given in self.given:
             self.undeclare_parameter(given)
+        self._is_alone = bool(process.parameters)
+        for given in () if self._is_alone else self.given.keys() & PLANNED:
+            raise RdkfError(f"the parameter {given!r} would do nothing; here it is an argument")
 
-    def show_parameters(self, values: dict[str, Any], *, strict: Collection[str] = ()) -> None:
-        """Declare the values in force. Another name that is close to a `strict` one is an error."""
-        for name in self.given.keys() - values.keys() if strict else ():
-            if guesses := get_close_matches(name, strict, n=1, cutoff=0.75):
+    def show_parameters(self, values: dict[str, Any], also_known: Collection[str] = ()) -> None:
+        """Declare the values in force. A given name that is nearly a known one is an error."""
+        # In a shared process, the filter nodes answer for the parameters that all are given.
+        for name in self.given.keys() - values.keys() if self._is_alone or also_known else ():
+            if guesses := get_close_matches(name, [*values, *also_known], n=1, cutoff=0.75):
                 hint = f"did you mean {guesses[0]!r}?" if guesses[0] != name else "leave it out"
                 raise RdkfError(f"the parameter {name!r} would do nothing; {hint}")
             self.get_logger().warning(f"the parameter {name!r} is not one of this node's")

@@ -34,7 +34,7 @@ SEARCH_PERIOD = 0.1
 class FilterNode(HostedNode):
     def __init__(self, process: Process, network: Network, name: str) -> None:
         spec = network.node(name)
-        super().__init__(name)
+        super().__init__(name, process)
         keys = {key: self.given[key] for key in self.given.keys() & vars(network.settings).keys()}
         try:
             network = override_filter(network, keys)
@@ -103,7 +103,7 @@ class FilterNode(HostedNode):
                 self._broadcaster.send(stamp, point.x, point.y, point.z)
 
     def restart(self) -> None:
-        self._forget_track()
+        self._forget_track(to_prior=True)
         if self._input:
             self._input.restart()
 
@@ -114,8 +114,9 @@ class FilterNode(HostedNode):
                 self._reporter.complain(now, answer, Level.ERROR)
             elif answer is not None:
                 self._local.tolerance, self._asking = answer, None
-        if self._input and (fault := self._input.look_for_publisher()):
-            self._reporter.complain(now, fault, Level.ERROR)
+        if self._input and (fault := self._input.look_for_publisher(now)):
+            level = Level.WARN if fault.reason == "no_publisher" else Level.ERROR
+            self._reporter.complain(now, fault, level)
         is_searching = self._asking or (self._input and not self._input.is_subscribed)
         if not is_searching or now >= self._reported + self._report_period:
             self._reported = now
@@ -139,7 +140,7 @@ class FilterNode(HostedNode):
             k: v for k, v in settings.items() if k in PAPER_KEYS or not network.settings.is_paper
         }
         values = shown | options | {"network": str(process.network), "node": name}
-        self.show_parameters(values, strict=[*settings, *values])
+        self.show_parameters(values, also_known=settings)
         return options
 
     def _hear(self, message: bytes) -> None:
@@ -152,12 +153,12 @@ class FilterNode(HostedNode):
         self._local.pairs.add(pair, self._now_ns() or None)
 
     def _on_reset(self, _: Any, response: Any) -> Any:
-        self._forget_track()
+        self._forget_track(to_prior=False)
         response.success, response.message = True, "the node has forgotten its track"
         return response
 
-    def _forget_track(self) -> None:
-        self._local.reset()
+    def _forget_track(self, *, to_prior: bool) -> None:
+        self._local.reset(to_prior=to_prior)
         self._step = None
 
     def _report_collapse(self, error: CollapseError) -> None:
@@ -169,7 +170,7 @@ class FilterNode(HostedNode):
         for refusal in local.refusals.take():
             reporter.complain(now, refusal)
         missed = self._schedule.missed
-        if missed > self._missed:  # Noted, not logged: every node of the process would say it.
+        if missed > self._missed:  # The loop logs it, once for all its nodes.
             reporter.health.note(now, Refusal("deadline", "steps are late or skipped"))
         self._missed = missed
         values = counters(local, sensor.clock_offset if sensor else None) | {

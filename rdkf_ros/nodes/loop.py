@@ -9,6 +9,7 @@ from typing import Any
 from rclpy.task import Future
 
 from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.core.health import REPEAT
 from rdkf_ros.core.model import NANOSECONDS
 from rdkf_ros.core.network import Network
 from rdkf_ros.core.schedule import Schedule
@@ -20,6 +21,8 @@ from rdkf_ros.nodes.simulator import Simulator
 PATIENCE = 0.1
 # Chores that are due within this many seconds share one wake-up.
 CHORE_SLACK = 0.05
+MISSED_TO_WARN = 10
+OVERLOAD_CURE = "install numba, spread the nodes over more processes, or lengthen `period`"
 
 
 class Loop:
@@ -36,7 +39,7 @@ class Loop:
         self._is_simulated = clocks.pop()
         clock = nodes[0].get_clock()
         self._now_ns = (lambda: clock.now().nanoseconds) if self._is_simulated else time.time_ns
-        self._schedule = Schedule(network)
+        self._schedule, self._missed_before = Schedule(network), 0
         for node in self._filters:
             node.attach(self._schedule, self._now_ns)
         self._chores = [(0.0, place) for place in range(len(nodes))]
@@ -75,10 +78,24 @@ class Loop:
                 for node in self._filters:
                     node.finish_step()
                 schedule.finished(self._now_ns())
+                self._report_lateness()
             if (step := schedule.begin(now)) is not None:
                 for node in self._filters:
                     node.begin_step(step)
         return min(due, schedule.due_ns)
+
+    def _report_lateness(self) -> None:
+        missed = self._schedule.missed
+        if missed >= self._missed_before + MISSED_TO_WARN:
+            self._missed_before = missed
+            cure = (
+                "publish /clock more often, or run it slower"
+                if self._is_simulated
+                else OVERLOAD_CURE
+            )
+            self._nodes[0].get_logger().warning(
+                f"this process has missed {missed} deadlines; {cure}", throttle_duration_sec=REPEAT
+            )
 
     def _deliver_queued(self) -> None:
         """A busy process must not miss what has arrived. A flood cannot hold it for long."""

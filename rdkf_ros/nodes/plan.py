@@ -8,6 +8,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from rdkf_ros.config.reader import load_network
 from rdkf_ros.config.trajectory import load_trajectory
@@ -36,6 +37,7 @@ class Process:
     motion: str = MOTIONS[0]
     trajectory: Path | None = None
     parent: int | None = None  # The host ends when this process does.
+    parameters: tuple[tuple[str, Any], ...] = ()  # Of a node that `ros2 run` starts alone.
 
     def __post_init__(self) -> None:
         for name, value, known in (
@@ -97,6 +99,13 @@ class Plan:
         wants_worst = first.trajectory is None and first.motion == MOTIONS[0]
         if "simulator" in first.roles and wants_worst and not is_linear(network):
             lines.append("these sensors have no least-favorable model; simulating the nominal one")
+        if "simulator" in first.roles and (
+            topics := [s.topic for s in network.sensors.values() if s.topic]
+        ):
+            lines.append(
+                f"made-up measurements go to {', '.join(topics[:5])}; use a ROS_DOMAIN_ID that no "
+                "robot has"
+            )
         if not linalg.COMPILED and len(self.nodes) > NODES_PER_PROCESS:
             lines.append("without numba so many nodes may fall behind; `pip install numba` helps")
         return lines

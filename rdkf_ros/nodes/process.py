@@ -4,6 +4,7 @@ import gc
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from rclpy.utilities import remove_ros_args
 from rdkf_ros.core import linalg
 from rdkf_ros.core.errors import RdkfError
 from rdkf_ros.core.network import Network
-from rdkf_ros.nodes.base import HostedNode, given_parameters
+from rdkf_ros.nodes.base import HostedNode, parameters_of
 from rdkf_ros.nodes.filter_node import FilterNode
 from rdkf_ros.nodes.loop import Loop
 from rdkf_ros.nodes.plan import Process
@@ -74,33 +75,49 @@ def run_process(kind: str, argv: Sequence[str]) -> None:
 
 
 def _build(process: Process, network: Network) -> Iterator[HostedNode]:
-    for role in process.roles:
-        yield _ROLES[role](process, network)
-    for name in process.nodes:
-        yield FilterNode(process, network, name)
+    try:
+        for role in process.roles:
+            yield _ROLES[role](process, network)
+        for name in process.nodes:
+            yield FilterNode(process, network, name)
+    except RuntimeError as error:  # What rclpy raises when DDS refuses.
+        raise RdkfError(
+            f"{process.network}: ROS 2 refused a topic. Is a sensor's `topic` also used with "
+            f"another type? {error}"
+        ) from error
 
 
 def _from_parameters(kind: str, arguments: list[str]) -> Process:
     """The process of `ros2 run rdkf_ros KIND --ros-args -p network:=FILE …`."""
-    usage = f"ros2 run rdkf_ros {kind} --ros-args -p network:=FILE"
-    usage += " -p node:=NAME" if kind == "filter_node" else ""
-    reader = Node(
-        f"rdkf_{kind}",
-        enable_rosout=False,
-        start_parameter_services=False,
-        automatically_declare_parameters_from_overrides=True,
-    )
-    given, remapped_name = given_parameters(reader), reader.get_name()
-    reader.destroy_node()
-    if arguments or "network" not in given:
-        raise RdkfError(f"usage: {usage}")
-    network = Path(str(given["network"]))
-    if kind == "filter_node":
-        if "node" not in given and remapped_name == f"rdkf_{kind}":
-            raise RdkfError(f"usage: {usage}")
-        return Process(network=network, nodes=(str(given.get("node", remapped_name)),))
+    is_filter = kind == "filter_node"
+    name, given = _parameters_for(f"rdkf_{kind}")
+    if is_filter and (name != f"rdkf_{kind}" or "node" in given):
+        # A parameter file may have a section under either name.
+        name = str(given.get("node", name))
+        given |= _parameters_for(name)[1] if name.isascii() and name.isidentifier() else {}
+    if arguments or "network" not in given or (is_filter and name == f"rdkf_{kind}"):
+        usage = f"usage: ros2 run rdkf_ros {kind} --ros-args -p network:=FILE"
+        raise RdkfError(usage + (" -p node:=NAME" if is_filter else ""))
+    process = Process(network=Path(str(given["network"])), parameters=tuple(given.items()))
+    if is_filter:
+        return replace(process, nodes=(name,))
     options = {key: given[key] for key in ("preset", "seed", "motion") if key in given}
     if type(options.get("seed", 0)) is not int:
         raise RdkfError(f"the seed must be a whole number, not {options['seed']!r}")
     trajectory = Path(str(given["trajectory"])) if given.get("trajectory") else None
-    return Process(network=network, roles=(kind,), trajectory=trajectory, **options)
+    return replace(process, roles=(kind,), trajectory=trajectory, **options)
+
+
+def _parameters_for(name: str) -> tuple[str, dict[str, Any]]:
+    """What a node of this name is called after remapping, and the parameters that it is given."""
+    reader = Node(
+        name,
+        enable_rosout=False,
+        start_parameter_services=False,
+        automatically_declare_parameters_from_overrides=True,
+    )
+    given, name = parameters_of(reader), reader.get_name()
+    reader.destroy_node()
+    # rclpy declares these itself, and its defaults must not hide another section's values.
+    given.pop("start_type_description_service", None)
+    return name, {key: value for key, value in given.items() if key != "use_sim_time" or value}

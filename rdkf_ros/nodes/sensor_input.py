@@ -15,6 +15,7 @@ from rdkf_ros.nodes.base import Deliveries, best_effort
 from rdkf_ros.nodes.tf import FrameFinder
 
 QUEUE = 256
+ABSENT_SECONDS = 5.0
 
 
 def message_class(name: str) -> Any:
@@ -41,6 +42,7 @@ class SensorInput:
         self._subscription: Any = None
         self._type: str | None = None
         self._received_before = 0
+        self._last_offer: float | None = None
         if self._sensor.message_type:
             self._subscribe(types_for(self._sensor)[0])
 
@@ -52,12 +54,17 @@ class SensorInput:
     def publishers(self) -> int:
         return self._subscription.get_publisher_count() if self._subscription else 0
 
-    def look_for_publisher(self) -> Refusal | None:
+    def look_for_publisher(self, now: float) -> Refusal | None:
         """While nothing arrives, take the type of whoever publishes, or say why it will not do."""
         is_quiet, self._received_before = self.received == self._received_before, self.received
         if not is_quiet:
+            self._last_offer = now
             return None
         offered = [info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)]
+        if offered or self._last_offer is None:
+            self._last_offer = now
+        if now - self._last_offer > ABSENT_SECONDS:
+            return Refusal("no_publisher", f"nobody publishes {self.topic}")
         if not offered or self._type in offered:
             return None
         readable = types_for(self._sensor)

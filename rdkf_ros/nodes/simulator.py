@@ -25,7 +25,7 @@ QUEUE = 16
 
 class Simulator(HostedNode):
     def __init__(self, process: Process, network: Network) -> None:
-        super().__init__("rdkf_simulator")
+        super().__init__("rdkf_simulator", process)
         self.show_parameters(
             {
                 "network": str(process.network),

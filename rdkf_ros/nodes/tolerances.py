@@ -19,7 +19,7 @@ RETRY_SECONDS = 3.0
 
 class ToleranceService(HostedNode):
     def __init__(self, process: Process, network: Network) -> None:
-        super().__init__("rdkf_tolerance_service")
+        super().__init__("rdkf_tolerance_service", process)
         self.show_parameters({"network": str(process.network), "preset": network.settings.preset})
         self._network = network
         self._latest: tuple[float, dict[str, float]] | None = None

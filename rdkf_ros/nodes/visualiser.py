@@ -24,7 +24,7 @@ class Visualiser(HostedNode):
     """It listens to the network only while someone listens to it, to spare the radio."""
 
     def __init__(self, process: Process, network: Network) -> None:
-        super().__init__("rdkf_visualiser")
+        super().__init__("rdkf_visualiser", process)
         self.show_parameters({"network": str(process.network)})
         self._network, self._watched = network, some_of(network.names, WATCHED)
         self._scene = Scene(network, self._watched)

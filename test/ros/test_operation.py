@@ -1,5 +1,7 @@
 """The clock, the reset service, names and parameters, over real DDS."""
 
+import sys
+
 import numpy as np
 import pytest
 from nav_msgs.msg import Odometry
@@ -8,7 +10,7 @@ from rclpy.parameter import Parameter, parameter_value_to_python
 from rdkf_ros.srv import ComputeTolerances
 from rig import MS, point
 from std_srvs.srv import Trigger
-from support import PAIR, VECTORS
+from support import PAIR, ROOT, VECTORS, write
 from visualization_msgs.msg import Marker, MarkerArray
 
 from rdkf_ros.core.sensor_messages import stamp_ns
@@ -29,8 +31,8 @@ def test_waiting_pausing_jumping_looping_and_reset(rig):
     publish = rig.sensor("camera")
     track(rig, publish, range(90, 106))
     assert rig.count("mast", "pairs sent") < 16
-    assert all(
-        (report["level"], report["message"]) == (0, "tracking") for report in rig.reports.values()
+    rig.until(
+        lambda: all((r["level"], r["message"]) == (0, "tracking") for r in rig.reports.values())
     )
 
     rig.set_time(rig.now)
@@ -71,11 +73,50 @@ def test_namespaces_remapping_and_parameters(rig):
 
 @pytest.mark.parametrize(
     ("parameter", "words"),
-    [("alhpa:=1", "did you mean 'alpha'"), ("gate:=2", "the parameter gate: must be at most 1")],
+    [
+        ("alhpa:=1", "did you mean 'alpha'"),
+        ("node:=camera", "here it is an argument"),
+        ("gate:=2", "the parameter gate: must be at most 1"),
+    ],
 )
 def test_a_parameter_that_would_do_nothing_ends_the_start(rig, parameter, words):
     assert rig.host(PAIR, "mast", ros=("-p", parameter)).wait(60) == 2
     assert words in rig.log()
+
+
+def alone(rig, kind, *ros):
+    """Start what `ros2 run rdkf_ros KIND` starts."""
+    return rig.spawn(sys.executable, ROOT / "scripts" / kind, "--ros-args", *ros)
+
+
+def test_a_filter_node_alone_takes_both_sections_of_a_parameter_file(rig):
+    text = (
+        f"rdkf_filter_node: {{ros__parameters: {{network: '{write(rig.folder, PAIR)}',"
+        " node: camera, alpha: 3.0, use_sim_time: true}}\ncamera: {ros__parameters: {beta: 4.0}}\n"
+    )
+    alone(rig, "filter_node", "--params-file", write(rig.folder, text, "parameters.yaml"))
+    answer = rig.call(
+        GetParameters, "/camera/get_parameters", names=["alpha", "beta", "use_sim_time"]
+    )
+    assert [parameter_value_to_python(value) for value in answer.values] == [3.0, 4.0, True]
+    rig.until(lambda: "nobody publishes /camera/measurement" in rig.value("camera", "message"))
+
+
+def test_the_other_kinds_of_node_alone(rig):
+    network = "-p", f"network:={write(rig.folder, PAIR)}"
+    heard = rig.listen(Odometry, "/target/truth"), rig.listen(MarkerArray, "/markers")
+    for kind in ("simulator", "visualiser", "tolerance_service"):
+        alone(rig, kind, *network)
+    rig.until(lambda: all(heard))
+    assert rig.call(ComputeTolerances, "/compute_tolerances").nodes == ["camera", "mast"]
+    assert alone(rig, "simulator", *network, "-p", "sede:=3").wait(60) == 2
+    assert "did you mean 'seed'" in rig.log()
+
+
+def test_one_topic_with_two_types_is_a_clear_error(rig):
+    text = PAIR.replace("sigma", "topic: /target/truth, message: PointStamped, sigma")
+    assert rig.host(text, roles=("simulator",)).wait(60) == 2
+    assert "also used with another type" in rig.log()
 
 
 def test_the_tolerance_service_and_a_node_that_starts_before_it(rig):
