@@ -81,7 +81,7 @@ def test_unsound_matrices_are_told_apart(backend):
         ]
     )
     assert backend.is_definite(matrices).tolist() == [True] + 6 * [False]
-    traces = backend.traces(backend.inverse(matrices[[0, 2, 4, 6]]))
+    _, traces = backend.inverse_and_traces(matrices[[0, 2, 4, 6]])
     assert traces.tolist() == [pytest.approx(1e8), np.inf, np.inf, np.inf]
 
 
@@ -95,12 +95,12 @@ def test_compiled_primitives_equal_numpys(seed):
     for name, arguments in {
         "inverse": (square,),
         "solve": (square, vectors),
-        "traces": (square,),
+        "inverse_and_traces": (square,),
         "residual": (short, wide, vectors),
         "squared_norm": (square, vectors),
-        "normal_equations": (square, wide, covariances(random, 5, 2), short),
+        "least_squares": (square, wide, covariances(random, 5, 2), short),
         "propagate": (random.standard_normal((6, 6)), square, square[0]),
-        "mix": (square, random.random(5), vectors, random.random(5), *groups),
+        "solve_mixture": (square, random.random(5), vectors, random.random(5), *groups),
     }.items():
         results = getattr(linalg, name)(*arguments), getattr(plain, name)(*arguments)
         for ours, numpys in zip(*results, strict=True):

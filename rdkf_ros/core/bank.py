@@ -62,6 +62,7 @@ class FilterBank:
         self._silence = make_silence(self.settings.silence, count)
         self._weighting = Weighting(network)
         self._longest_silence = int(min(network.heartbeat_steps, 2**60))
+        self._first_heartbeat = step  # No heartbeat is due before this step.
         self._vague_above = self.ceiling.limits.min() / (1 + self.settings.delta)
         widest = max(self.ceiling.lost_sigma**2, prior.covariance.trace() if prior else 0.0)
         self._collapsed_above = COLLAPSE * widest
@@ -76,7 +77,10 @@ class FilterBank:
             pairs.information[mirrors],
             self.settings,
         )
-        silent &= pairs.steps[mirrors] > self.step - self._longest_silence
+        if self.step >= self._first_heartbeat:
+            due = pairs.steps[mirrors] + self._longest_silence
+            silent &= due > self.step
+            self._first_heartbeat = min(due.tolist())
         if self.has_restarts:
             silent &= pairs.restarts[own] == pairs.restarts[mirrors]
         senders = (~silent).nonzero()[0]
@@ -120,8 +124,7 @@ class FilterBank:
     def fuse(self) -> Fused:
         """Fuse at every node, and predict every pair to the next step."""
         pairs, own, wiring = self.pairs, self._own, self.wiring
-        covariances = linalg.inverse(pairs.information)
-        traces = linalg.traces(covariances)
+        covariances, traces = linalg.inverse_and_traces(pairs.information)
         self.largest_trace = largest = max(traces.tolist())
         if largest > self._collapsed_above:
             self._handle_collapse(covariances, traces)
@@ -133,9 +136,11 @@ class FilterBank:
             centres, offsets = self._offsets_where_known(centres, means, weights)
         else:
             offsets = means - centres.take(wiring.owners, axis=0)
-        shifts, covariances[own] = steps.fuse(pairs.information, shrinks, offsets, weights, wiring)
-        pairs.means[own] = centres + shifts
-        self._silence.observe(traces[own], covariances[own])
+        shifts, covariances[own], fused_traces = steps.fuse(
+            pairs.information, shrinks, offsets, weights, wiring
+        )
+        np.add(centres, shifts, out=pairs.means[own])
+        self._silence.observe(traces[own], fused_traces)
         if vague or self.may_be_vague:
             self.lost = np.logical_or.reduce(self.ceiling.exceeded(covariances[own]), axis=1)
             self.located = self.located | ~self.lost

@@ -37,6 +37,11 @@ class Model:
         return np.array([self.states.index(axis) for axis in self.axes], np.int64)
 
     @cached_property
+    def transposed(self) -> Floats:
+        """Aᵀ, laid out for multiplying rows of states."""
+        return np.ascontiguousarray(self.transition.T)
+
+    @cached_property
     def period_ns(self) -> int:
         return round(self.period * NANOSECONDS)
 

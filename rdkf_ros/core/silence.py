@@ -2,8 +2,13 @@
 
 import numpy as np
 
-from rdkf_ros.core import linalg
 from rdkf_ros.core.arrays import Flags, Floats
+
+# A running sum of +1 for a step that fades and -1 for one that does not. The constants are arrays,
+# which NumPy takes faster than floats.
+_ONE, _MEMORY = np.array(1.0), np.array(0.75)
+_ALWAYS_FADING = 1 / (1 - _MEMORY)
+_HOLD_BELOW = np.array(_ALWAYS_FADING / 2)  # Over a quarter of the recent steps did not fade.
 
 
 class FixedSilence:
@@ -12,8 +17,8 @@ class FixedSilence:
     def __init__(self, count: int, *, hold: bool) -> None:
         self._holds = np.full(count, hold)
 
-    def observe(self, corrected: Floats, covariances: Floats) -> None:
-        """Take the trace of each node's covariance before fusion, and its covariance after."""
+    def observe(self, corrected: Floats, fused: Floats) -> None:
+        """Take the trace of each node's covariance before fusion and after it."""
 
     def holds(self) -> Flags:
         return self._holds
@@ -22,22 +27,18 @@ class FixedSilence:
 class AdaptiveSilence:
     """Hold while measurements or neighbours make up for what prediction loses; else predict."""
 
-    MEMORY = 0.75
-    SHARE = 0.25
-
     def __init__(self, count: int) -> None:
         self._previous: Floats = np.zeros(count)
-        self._replenished = np.zeros(count)
+        self._fading: Floats = np.full(count, _ALWAYS_FADING)
 
-    def observe(self, corrected: Floats, covariances: Floats) -> None:
-        fused = linalg.traces(covariances)
+    def observe(self, corrected: Floats, fused: Floats) -> None:
         # Fusion counts when it takes back half of the growth since the last step.
-        replenished = np.minimum(corrected, fused + fused - corrected) < self._previous
-        self._replenished = self.MEMORY * self._replenished + replenished
+        growth = np.minimum(corrected, fused + fused - corrected) - self._previous
+        self._fading = _MEMORY * self._fading + np.copysign(_ONE, growth)
         self._previous = fused
 
     def holds(self) -> Flags:
-        return self._replenished > self.SHARE / (1 - self.MEMORY)
+        return self._fading < _HOLD_BELOW
 
 
 def make_silence(name: str, count: int) -> FixedSilence | AdaptiveSilence:

@@ -21,9 +21,7 @@ def correct(
 
     Also returns the surprise νᵀ(CΨ⁻¹Cᵀ + R)⁻¹ν, which is χ² distributed under the model.
     """
-    corrected, pulls = linalg.normal_equations(information, matrices, weights, innovations)
-    shifts, _ = linalg.solve(corrected, pulls)
-    surprise = linalg.squared_norm(weights, innovations) - linalg.squared_norm(corrected, shifts)
+    shifts, corrected, surprise = linalg.least_squares(information, matrices, weights, innovations)
     return means + shifts, corrected, surprise
 
 
@@ -42,19 +40,19 @@ def is_predictable(
 
 def fuse(
     information: Floats, shrinks: Floats, offsets: Floats, weights: Floats, wiring: Wiring
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
     """Ω = Σ πⱼsⱼΩⱼ and Ω⁻¹ Σ πⱼsⱼΩⱼ(xⱼ - x) at each node, with π ∝ `weights` and Σ πⱼ = 1.
 
     `offsets` are the xⱼ - x from some point x of each node. Returns the fused mean's offset from
-    that point, and Ω⁻¹.
+    that point, Ω⁻¹, and its trace.
     """
-    mixed = linalg.mix(information, shrinks, offsets, weights, wiring.members, wiring.starts)
-    return linalg.solve(*mixed)
+    rows, starts = wiring.members, wiring.starts
+    return linalg.solve_mixture(information, shrinks, offsets, weights, rows, starts)
 
 
 def predict(model: Model, pairs: Pairs, covariances: Floats) -> Floats:
     """x ← A x and, unless it is held, Ω ← (A Ω⁻¹Aᵀ + Q)⁻¹ - θI, where γ(θ) = b. Returns θ."""
-    pairs.means = pairs.means.dot(model.transition.T)
+    pairs.means = pairs.means.dot(model.transposed)
     nominal = linalg.propagate(model.transition, covariances, model.noise)
     return linalg.robust_inverse(nominal, pairs.tolerances, pairs.holds, pairs.information)
 

@@ -23,15 +23,15 @@ COMPILED = backend is not plain
 
 inverse = backend.inverse
 solve = backend.solve
-traces = backend.traces
+inverse_and_traces = backend.inverse_and_traces
 residual = backend.residual
 squared_norm = backend.squared_norm
-normal_equations = backend.normal_equations
+least_squares = backend.least_squares
 propagate = backend.propagate
 is_definite = backend.is_definite
 is_between = backend.is_between
 robust_inverse = backend.robust_inverse
-mix = backend.mix
+solve_mixture = backend.solve_mixture
 
 
 @cache
@@ -42,12 +42,12 @@ def warm_up(size: int) -> None:
     for smaller in {1, 2, 3, size}:  # A measurement's covariance is inverted too.
         inverse(np.eye(smaller)[None].copy())
     solve(matrices, vectors)
-    traces(matrices)
+    inverse_and_traces(matrices)
     residual(vectors, matrices, vectors)
     squared_norm(matrices, vectors)
-    normal_equations(matrices, matrices, matrices, vectors)
+    least_squares(matrices, matrices, matrices, vectors)
     propagate(matrices[0], matrices, matrices[0])
     is_definite(matrices)
     is_between(matrices, matrices, 0.5, 2.0)
     robust_inverse(matrices, ones, np.zeros(1, bool), matrices.copy())
-    mix(matrices, ones, vectors, ones, first, first)
+    solve_mixture(matrices, ones, vectors, ones, first, first)

@@ -25,8 +25,18 @@ def inverse(matrices: Floats) -> Floats:
     return _inverse(matrices, (0,) * matrices.shape[1])
 
 
+def inverse_and_traces(matrices: Floats) -> tuple[Floats, Floats]:
+    return _inverse_and_traces(matrices, (0,) * matrices.shape[1])
+
+
 def solve(matrices: Floats, vectors: Floats) -> tuple[Floats, Floats]:
     return _solve(matrices, vectors, (0,) * vectors.shape[1])
+
+
+def least_squares(
+    bases: Floats, matrices: Floats, weights: Floats, vectors: Floats
+) -> tuple[Floats, Floats, Floats]:
+    return _least_squares(bases, matrices, weights, vectors, (0,) * bases.shape[1])
 
 
 def propagate(transition: Floats, covariances: Floats, noise: Floats) -> Floats:
@@ -41,10 +51,10 @@ def robust_inverse(covariances: Floats, tolerances: Floats, skip: Flags, out: Fl
     return _robust_inverse(covariances, tolerances, skip, out, (0,) * out.shape[1])
 
 
-def mix(
+def solve_mixture(
     matrices: Floats, scales: Floats, vectors: Floats, weights: Floats, rows: Ints, starts: Ints
-) -> tuple[Floats, Floats]:
-    return _mix(matrices, scales, vectors, weights, rows, starts, (0,) * vectors.shape[1])
+) -> tuple[Floats, Floats, Floats]:
+    return _solve_mixture(matrices, scales, vectors, weights, rows, starts, (0,) * vectors.shape[1])
 
 
 @inlined
@@ -97,7 +107,7 @@ def _solve(matrices: Floats, vectors: Floats, size: Size) -> tuple[Floats, Float
 
 
 @kernel
-def traces(matrices: Floats) -> Floats:
+def _traces(matrices: Floats) -> Floats:
     result = np.empty(len(matrices))
     for row in range(len(matrices)):
         total = 0.0
@@ -105,6 +115,12 @@ def traces(matrices: Floats) -> Floats:
             total += matrices[row, i, i]
         result[row] = total if total > 0 else np.inf
     return result
+
+
+@kernel
+def _inverse_and_traces(matrices: Floats, size: Size) -> tuple[Floats, Floats]:
+    inverses = _inverse(matrices, size)
+    return inverses, _traces(inverses)
 
 
 @kernel
@@ -132,10 +148,10 @@ def squared_norm(matrices: Floats, vectors: Floats) -> Floats:
 
 
 @kernel
-def normal_equations(
-    bases: Floats, matrices: Floats, weights: Floats, vectors: Floats
-) -> tuple[Floats, Floats]:
-    count, m, n = matrices.shape
+def _least_squares(
+    bases: Floats, matrices: Floats, weights: Floats, vectors: Floats, size: Size
+) -> tuple[Floats, Floats, Floats]:
+    (count, m, _), n = matrices.shape, len(size)
     sums, pulls = bases.copy(), np.zeros((count, n))
     for row in range(count):
         for i in range(n):
@@ -147,7 +163,11 @@ def normal_equations(
                     pulls[row, i] += gain * vectors[row, k]
                     for j in range(n):
                         sums[row, i, j] += gain * matrices[row, k, j]
-    return sums, pulls
+    solutions, minima = _solve(sums, pulls, size)[0], squared_norm(weights, vectors)
+    for row in range(count):
+        for i in range(n):
+            minima[row] -= pulls[row, i] * solutions[row, i]
+    return solutions, sums, minima
 
 
 @kernel
@@ -322,7 +342,7 @@ def _robust_inverse(
 
 
 @kernel
-def _mix(
+def _solve_mixture(
     matrices: Floats,
     scales: Floats,
     vectors: Floats,
@@ -330,7 +350,7 @@ def _mix(
     rows: Ints,
     starts: Ints,
     size: Size,
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
     n, groups = len(size), len(starts)
     matrix_means, vector_means = np.zeros((groups, n, n)), np.zeros((groups, n))
     for group in range(groups):
@@ -348,4 +368,5 @@ def _mix(
                     matrix_means[group, i, j] += term
                     total += term * vectors[k, j]
                 vector_means[group, i] += total
-    return matrix_means, vector_means
+    solutions, inverses = _solve(matrix_means, vector_means, size)
+    return solutions, inverses, _traces(inverses)

@@ -1,15 +1,21 @@
-"""The primitives in NumPy. Matrices are (batch, n, n), vectors (batch, n)."""
+"""The primitives in NumPy. Matrices are (batch, n, n), vectors (batch, n).
+
+On one or two matrices, as in a live node, LAPACK is called directly: NumPy's checks around it
+cost several times the work.
+"""
 
 import contextlib
 import math
+from functools import cache
 
 import numpy as np
+from scipy.linalg import lapack
 
 from rdkf_ros.core.arrays import Flags, Floats, Ints
 
 NEWTON_LIMIT = 100
-# Newton's method converges quadratically, so a step this small leaves an error near 1e-14.
-NEWTON_STEP = 1e-7
+# Newton's method converges quadratically, so a step this small leaves an error under 1e-11.
+NEWTON_STEP = 3e-6
 # Below this tolerance rounding would swamp γ, and the first term of its series is exact to √b.
 FIRST_ORDER = 1e-11
 SYMMETRIC = 1e-6
@@ -21,6 +27,9 @@ SMALLEST, LARGEST = 1e-40, 1e40
 
 def inverse(matrices: Floats) -> Floats:
     """Invert positive definite matrices. A singular one gives NaN."""
+    if len(matrices) == 1:
+        *_, solution, failed = lapack.dgesv(matrices[0], _identity(matrices.shape[1]))
+        return np.full_like(matrices, np.nan) if failed else solution.T[None]
     try:
         return np.linalg.inv(matrices)
     except np.linalg.LinAlgError:
@@ -37,10 +46,12 @@ def solve(matrices: Floats, vectors: Floats) -> tuple[Floats, Floats]:
     return (inverses @ vectors[:, :, None])[:, :, 0], inverses
 
 
-def traces(matrices: Floats) -> Floats:
-    """Infinite where the trace is NaN or not positive, which no covariance's is."""
-    sums = matrices.trace(0, 1, 2)
-    return np.where(sums > 0, sums, np.inf)
+def inverse_and_traces(matrices: Floats) -> tuple[Floats, Floats]:
+    """M⁻¹ and its trace, which is infinite where it is NaN or not positive."""
+    inverses = inverse(matrices)
+    sums = np.add.reduce(inverses.diagonal(0, 1, 2), axis=1)
+    sums[~(sums > 0)] = np.inf
+    return inverses, sums
 
 
 def residual(values: Floats, matrices: Floats, vectors: Floats) -> Floats:
@@ -53,12 +64,16 @@ def squared_norm(matrices: Floats, vectors: Floats) -> Floats:
     return (vectors[:, None, :] @ matrices @ vectors[:, :, None]).ravel()
 
 
-def normal_equations(
+def least_squares(
     bases: Floats, matrices: Floats, weights: Floats, vectors: Floats
-) -> tuple[Floats, Floats]:
-    """B + CᵀW C and CᵀW v."""
-    gains = matrices.transpose(0, 2, 1) @ weights
-    return bases + gains @ matrices, (gains @ vectors[:, :, None])[:, :, 0]
+) -> tuple[Floats, Floats, Floats]:
+    """Minimise dᵀB d + (v - C d)ᵀW (v - C d). Returns d, B + CᵀW C, and the minimum."""
+    columns = vectors[:, :, None]
+    weighted, transposed = weights @ columns, matrices.transpose(0, 2, 1)
+    sums, pulls = bases + transposed @ weights @ matrices, transposed @ weighted
+    solutions = inverse(sums) @ pulls
+    minima = vectors[:, None] @ weighted - pulls.transpose(0, 2, 1) @ solutions
+    return solutions[:, :, 0], sums, minima.ravel()
 
 
 def propagate(transition: Floats, covariances: Floats, noise: Floats) -> Floats:
@@ -85,27 +100,27 @@ def is_between(matrices: Floats, references: Floats, low: float, high: float) ->
 
 def robust_inverse(covariances: Floats, tolerances: Floats, skip: Flags, out: Floats) -> Floats:
     """Write P⁻¹ - θI, where γ(P⁻¹, θ) = b, to the rows of `out` not in `skip`. Returns θ."""
-    rows = (~skip).nonzero()[0]
-    covariances, risk = covariances.take(rows, 0), np.zeros(len(skip))
+    rows = (~skip).nonzero()[0] if True in skip.tolist() else slice(None)
+    covariances, risk = covariances[rows], np.zeros(len(skip))
     risk[rows] = found = _risk_parameters(covariances, tolerances[rows])
-    inverses = inverse(covariances)
-    size = inverses.shape[1]
-    inverses.reshape(-1, size * size)[:, :: size + 1] -= found[:, None]
+    inverses = inverse(covariances) - found[:, None, None] * _identity(out.shape[1])
     out[rows] = 0.5 * (inverses + inverses.transpose(0, 2, 1))
     return risk
 
 
-def mix(
+def solve_mixture(
     matrices: Floats, scales: Floats, vectors: Floats, weights: Floats, rows: Ints, starts: Ints
-) -> tuple[Floats, Floats]:
-    """Weighted means of Sₖ and of Sₖ vₖ, where Sₖ = scales[rowsₖ] · matrices[rowsₖ].
+) -> tuple[Floats, Floats, Floats]:
+    """Solve S d = mean(Sₖ vₖ), where S = mean(Sₖ) and Sₖ = scales[rowsₖ] · matrices[rowsₖ].
 
-    Each mean is over one group of k, and the groups begin at `starts`.
+    Each weighted mean is over one group of k, and the groups begin at `starts`. Returns d, S⁻¹
+    and its trace.
     """
     terms = matrices.take(rows, 0) * (weights * scales[rows])[:, None, None]
-    totals = np.add.reduceat(weights, starts)[:, None]
-    pulls = np.add.reduceat((terms @ vectors[:, :, None])[:, :, 0], starts)
-    return np.add.reduceat(terms, starts) / totals[:, :, None], pulls / totals
+    totals = np.add.reduceat(weights, starts)[:, None, None]
+    inverses, sums = inverse_and_traces(np.add.reduceat(terms, starts) / totals)
+    pulls = np.add.reduceat(terms @ vectors[:, :, None], starts) / totals
+    return (inverses @ pulls)[:, :, 0], inverses, sums
 
 
 def _risk_parameters(covariances: Floats, tolerances: Floats) -> Floats:
@@ -122,9 +137,16 @@ def _risk_parameters(covariances: Floats, tolerances: Floats) -> Floats:
     return roots / largest
 
 
+@cache
+def _identity(size: int) -> Floats:
+    return np.eye(size)
+
+
 def _eigenvalues(matrices: Floats) -> Floats:
     """Ascending; NaN for a matrix that is not finite, on which LAPACK would raise."""
-    if math.isfinite(matrices.sum()):
+    if math.isfinite(np.add.reduce(matrices, axis=None)):
+        if 0 < len(matrices) <= 2:
+            return np.array([lapack.dsyev(matrix, compute_v=0)[0] for matrix in matrices])
         return np.linalg.eigvalsh(matrices)
     finite = np.isfinite(matrices).all(axis=(1, 2))
     values = np.full(matrices.shape[:2], np.nan)
@@ -142,7 +164,10 @@ def _risk_parameter(eigenvalues: list[float], tolerance: float) -> float:
     if tolerance <= FIRST_ORDER:
         return first_order / largest
     odds = 2 * (math.sqrt(tolerance) + tolerance)
-    root = min(odds / (1 + odds), first_order)
+    highest = min(odds / (1 + odds), first_order)
+    # The next term of γ's series gives a start within about 1%.
+    skew = sum([ratio**3 for ratio in ratios]) * first_order**2 / (4 * tolerance)
+    root = min(first_order / (1 + 2 / 3 * skew * first_order), highest)
     for _ in range(NEWTON_LIMIT):
         value = slope = 0.0
         for ratio in ratios:
@@ -151,7 +176,7 @@ def _risk_parameter(eigenvalues: list[float], tolerance: float) -> float:
             value += odds + math.log1p(-share)
             slope += odds * odds
         step = 2 * (value - math.sqrt(2 * tolerance * value)) / slope
-        root *= 1 - step
+        root = min(root * (1 - step), highest)
         if not abs(step) > NEWTON_STEP * (1 - root):
             break
     return root / largest
