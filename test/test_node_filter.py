@@ -71,7 +71,8 @@ def test_a_bad_pair_is_refused_and_leaves_no_trace(change, reason):
     for k, pair in enumerate(pairs_of(ALWAYS, 3)):
         expected = step(clean, k / 10, pair)[1]
         estimate = step(attacked, k / 10, replace(pair, **change), pair)[1]
-        np.testing.assert_array_equal(estimate.mean, expected.mean)
+        # To rounding: without numba, one matrix and a stack take different LAPACK routines.
+        np.testing.assert_allclose(estimate.mean, expected.mean, rtol=0, atol=1e-12)
         (refusal,) = attacked.take_refusals()
         assert refusal.reason == f"pair_{reason}"
         assert change.get("sender", "n0") in refusal.detail
