@@ -44,7 +44,8 @@ setup(
     maintainer_email=maintainer.get("email"),
     install_requires=requirements("base"),
     extras_require={
-        "ros": [f"{line}; {HAS_ROS_WHEELS}" for line in requirements("ros")],
+        # With numba, since the demo's hundred nodes fall behind without it.
+        "ros": [f"{line}; {HAS_ROS_WHEELS}" for line in (*requirements("ros"), "numba")],
         "bags": ["rosbags"],
         "fast": ["numba"],
         "test": requirements("test"),

@@ -127,6 +127,7 @@ def make_plan(
         processes = min(-(-len(names) // NODES_PER_PROCESS), os.cpu_count() or 1)
     if not 1 <= processes <= len(names):
         raise RdkfError(f"processes must be from 1 to the {len(names)} nodes, not {processes}")
+    linalg.warm_up(network.model.size)  # Compiled once here, and not by every host.
     path = template.trajectory and template.trajectory.resolve()
     trajectory = load_trajectory(path, network.model.axes) if path else None
     roles = []
