@@ -12,6 +12,8 @@ import time
 import tracemalloc
 from pathlib import Path
 
+import numpy as np
+
 from rdkf_ros.core import linalg
 from rdkf_ros.core.paper_network import random_network
 from rdkf_ros.core.team import Radio
@@ -47,6 +49,14 @@ def rdkf(*words):
     return time.perf_counter() - start, usage.ru_maxrss / 1024
 
 
+def growth():
+    """Interleaved, with the best of three, since the machine's speed drifts."""
+    rounds = [[study_in_process(nodes, 5) for nodes in (100, 1000)] for _ in range(3)]
+    small, large = np.min(rounds, axis=0)
+    seconds, size = large / small
+    print(f"1,000 nodes against 100: {seconds:.1f} × time, {size:.1f} × memory", flush=True)
+
+
 def main(folder):
     per_step = 1e6 / (10 * 250 * 100 * 5)
     compiled, plain = (study_in_process(100, 10, RDKF_NUMBA=flag)[0] * per_step for flag in "10")
@@ -55,11 +65,7 @@ def main(folder):
     )
     print(f"  ratio {plain / compiled:.1f}", flush=True)
 
-    small, large = study_in_process(100, 10), study_in_process(1000, 10)
-    print(
-        f"1,000 nodes against 100: {large[0] / small[0]:.1f} × time, "
-        f"{large[1] / small[1]:.1f} × memory"
-    )
+    growth()
 
     for runs in (50, 500):
         seconds, size = rdkf("study", "--runs", runs, "--out", folder / "study")
