@@ -9,7 +9,6 @@ from scipy.sparse.csgraph import connected_components
 
 from rdkf_ros.core.arrays import Floats
 from rdkf_ros.core.errors import CollapseError, RdkfError
-from rdkf_ros.core.model import AXES
 from rdkf_ros.core.network import Network
 from rdkf_ros.core.sensors import Sensor
 from rdkf_ros.core.settings import REFERENCE_PERIOD, tolerance_at
@@ -17,7 +16,7 @@ from rdkf_ros.core.simulation import global_model, is_linear, local_tolerances
 from rdkf_ros.core.team import Team
 
 # One prediction at this b discards three quarters of the information in some direction.
-LARGEST_TOLERANCE = 0.8
+A1_TOLERANCE = 0.8
 SETTLING_STEPS, WATCHED_STEPS = 150, 50
 
 
@@ -80,7 +79,7 @@ def _gained_information(network: Network) -> Floats:
 
 def _tolerance_faults(network: Network, *, is_sound: bool) -> list[Finding]:
     place, tolerance = ("filter", "tolerance"), network.settings.tolerance
-    limit = tolerance_at(max(network.model.period, REFERENCE_PERIOD), LARGEST_TOLERANCE)
+    limit = tolerance_at(max(network.model.period, REFERENCE_PERIOD), A1_TOLERANCE)
     if tolerance > limit:
         text = (
             f"the tolerance b = {tolerance:g} is too large (A1): each prediction would discard "
@@ -119,7 +118,7 @@ def _observation_faults(network: Network) -> list[Finding]:
     if hidden:
         text = f"no sensor observes {_some(hidden)} (A3): add a sensor that does"
         return [Finding(("nodes",), text)]
-    anchors = network.anchors[:, [AXES.index(axis) for axis in model.axes]]
+    anchors = network.anchors[:, model.coordinates]
     if len(anchors) == len(network.sensors) > 0:
         spreads = np.linalg.svd(anchors - anchors.mean(axis=0), compute_uv=False)
         if len(spreads) < len(model.axes) or spreads[-1] < 0.01 * spreads[0]:
@@ -139,9 +138,7 @@ def _seen_by(network: Network, sensor: Sensor) -> Floats:
     point = network.anchors.mean(axis=0) + np.sqrt([2, 3, 5]) * (
         1 + np.ptp(network.anchors, 0).max()
     )
-    return (point - sensor.position)[None, [AXES.index(a) for a in model.axes]] @ model.selector(
-        model.axes
-    )
+    return (point - sensor.position)[None, model.coordinates] @ model.selector(model.axes)
 
 
 def _graph_faults(network: Network) -> list[Finding]:

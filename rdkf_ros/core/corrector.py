@@ -44,7 +44,7 @@ class Corrector:
             left, passed = doubtful.nonzero()[0], ~doubtful
             rows, means, information = rows[passed], means[passed], information[passed]
             places, _, axes = matrices[passed][:, :, model.positions].nonzero()
-            columns = np.array([AXES.index(axis) for axis in model.axes])
+            columns = model.coordinates
             pairs.confirmations[rows[places], columns[axes]] = self.bank.step
         pairs.means[rows], pairs.information[rows] = means, information
         return left

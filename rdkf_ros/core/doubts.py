@@ -118,7 +118,7 @@ class Doubts:
         """Outside the anchors, ranges that never fit have settled on the wrong side of them."""
         bank, model = self._bank, self._bank.model
         self._misfits[row] = self._misfits.get(row, 0) + 1
-        anchors = bank.network.anchors[:, [AXES.index(axis) for axis in model.axes]]
+        anchors = bank.network.anchors[:, model.coordinates]
         if self._misfits[row] < SETTLING_RANGES or not len(anchors):
             return None
         del self._misfits[row]

@@ -9,7 +9,7 @@ import numpy as np
 from rdkf_ros.core import linalg
 from rdkf_ros.core.arrays import Flags, Floats
 from rdkf_ros.core.ceiling import ceiling_of
-from rdkf_ros.core.model import AXES, Model
+from rdkf_ros.core.model import Model
 from rdkf_ros.core.network import Network
 from rdkf_ros.core.sensors import Measurement, Sensor, covariance_of, pose_of
 
@@ -108,7 +108,7 @@ def _range(
 
     That variance keeps a vague estimate from trusting a tangent that may be far from the target.
     """
-    axes = [AXES.index(axis) for axis in model.axes]
+    axes = model.coordinates
     offset = -anchor
     offset[axes] += mean[model.positions]
     squared = max(float(offset @ offset), 1e-18)
@@ -132,7 +132,7 @@ def _seed(
     model = network.model
     centre = network.anchors.mean(axis=0) if len(network.anchors) else anchor
     guess = np.zeros(model.size)
-    guess[model.positions] = centre[[AXES.index(axis) for axis in model.axes]]
+    guess[model.positions] = centre[model.coordinates]
     reach = measurement.values[0] + np.linalg.norm(centre - anchor) + network.sensor_sigma
     variance = min(reach**2 / 2, (ceiling_of(network).lost_sigma / 3) ** 2)
     return np.where(unknown, guess, mean), information + np.diag(unknown / variance)

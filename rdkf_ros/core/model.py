@@ -33,6 +33,11 @@ class Model:
         return "".join(axis for axis in AXES if axis in self.states)
 
     @cached_property
+    def coordinates(self) -> Ints:
+        """Where the model's axes stand in a point (x, y, z)."""
+        return np.array([AXES.index(axis) for axis in self.axes], np.int64)
+
+    @cached_property
     def positions(self) -> Ints:
         return np.array([self.states.index(axis) for axis in self.axes], np.int64)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rdkf_ros.core.arrays import Floats
 from rdkf_ros.core.errors import RdkfError
-from rdkf_ros.core.model import AXES, Model
+from rdkf_ros.core.model import Model
 from rdkf_ros.core.network import UNSTATED_SIGMA, Network
 from rdkf_ros.core.sensors import Sensor
 from rdkf_ros.core.simulation import (
@@ -91,7 +91,7 @@ def _measure(model: Model, sensor: Sensor, state: Floats, random: np.random.Gene
         exact = model.selector(sensor.axes) @ state
     else:
         offset = -sensor.position
-        offset[[AXES.index(axis) for axis in model.axes]] += state[model.positions]
+        offset[model.coordinates] += state[model.positions]
         exact = np.array([np.linalg.norm(offset)])
         if sensor.yaw is not None:
             exact = np.array(

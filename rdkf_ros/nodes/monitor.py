@@ -12,7 +12,7 @@ from rclpy.node import Node
 
 from rdkf_ros.core.arrays import Floats
 from rdkf_ros.core.history import History
-from rdkf_ros.core.model import AXES, NANOSECONDS
+from rdkf_ros.core.model import NANOSECONDS
 from rdkf_ros.core.sensor_messages import point_of, stamp_ns
 from rdkf_ros.nodes.base import best_effort
 from rdkf_ros.nodes.plan import Plan, some_of
@@ -28,7 +28,7 @@ class Monitor(Node):
         super().__init__("rdkf_monitor", start_parameter_services=False)
         names, model = tuple(plan.nodes), plan.network.model
         self._network, self._watched = plan.network, some_of(names, WATCHED)
-        self._axes = [AXES.index(axis) for axis in model.axes]
+        self._axes = model.coordinates
         self.history = History(names, model.axes)
         self._first_stamp: int | None = None
         self._step = 0
