@@ -114,3 +114,16 @@ def write(folder, text, name="network.yaml"):
     path = folder / name
     path.write_bytes(text if isinstance(text, bytes) else text.encode())
     return path
+
+
+def living_in_group(group):
+    """The processes of a group that have not ended, as {id: command line}."""
+    living = {}
+    for folder in Path("/proc").glob("[0-9]*"):
+        try:
+            state, _, its_group = (folder / "stat").read_text().rpartition(")")[2].split()[:3]
+            if int(its_group) == group and state != "Z":
+                living[int(folder.name)] = (folder / "cmdline").read_text()
+        except OSError:
+            continue
+    return living

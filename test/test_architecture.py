@@ -9,10 +9,10 @@ from support import ROOT
 PACKAGE = ROOT / "rdkf_ros"
 MAY_IMPORT = {
     "core": {"core"},
-    "bootstrap": {"bootstrap", "core"},
+    "bootstrap": {"bootstrap", "core", "process_control"},
     "config": {"config", "core"},
-    "offline": {"offline", "config", "core"},
-    "nodes": {"nodes", "config", "core", "bootstrap", "msg", "srv"},
+    "offline": {"offline", "config", "core", "process_control"},
+    "nodes": {"nodes", "config", "core", "bootstrap", "process_control", "msg", "srv"},
 }
 
 

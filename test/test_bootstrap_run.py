@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from rdkf_ros.bootstrap import virtualenv
+from rdkf_ros.bootstrap import checkout, virtualenv
 from rdkf_ros.bootstrap.steps import run_tool
 from rdkf_ros.core.errors import RdkfError
 
@@ -87,6 +87,26 @@ def test_an_interrupted_set_up_ends_its_tool(tmp_path):
         set_up.terminate()
         assert set_up.wait(timeout=30) == 128 + signal.SIGTERM
     assert not Path("/proc", str(tool)).exists()
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_in_the_instant_a_tool_starts_ends_it_too(monkeypatch, tmp_path, name):
+    number, tools, start = getattr(signal, name), [], subprocess.Popen
+
+    def start_and_interrupt(*arguments, **options):
+        tools.append(start(*arguments, **options))
+        signal.raise_signal(number)
+        return tools[0]
+
+    monkeypatch.setattr(subprocess, "Popen", start_and_interrupt)
+    earlier = signal.signal(number, checkout._stop)
+    try:
+        with pytest.raises(SystemExit, match=str(128 + number)):
+            run_tool(["sleep", "60"], log=tmp_path / "tool.log")
+        assert tools[0].poll() == -signal.SIGTERM
+    finally:
+        signal.signal(number, earlier)
+        tools[0].kill()
 
 
 def test_the_environment_is_updated_in_place_but_made_anew_after_a_failure(monkeypatch, tmp_path):

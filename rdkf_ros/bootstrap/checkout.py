@@ -35,7 +35,7 @@ def main(venv: Path, command: list[str], *, sourced: bool) -> NoReturn:
 
 
 def _stop(number: int, _frame: FrameType | None) -> NoReturn:
-    """Unwind, so that a running tool is ended too."""
+    """Unwind, so that an unfinished step is not taken for done."""
     sys.exit(128 + number)
 
 

@@ -6,6 +6,7 @@ import importlib.util
 from rdkf_ros.bootstrap import messages, wheels
 from rdkf_ros.bootstrap.layout import cache_directory
 from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.process_control import signals_held
 
 
 def require_ros() -> None:
@@ -20,7 +21,8 @@ def require_ros() -> None:
         raise RdkfError(f"this command needs ROS 2, and rclpy is not installed. {_cure()}")
     wheels.activate()
     try:
-        importlib.import_module("rclpy.node")
+        with signals_held():  # Or a Ctrl-C could come out as an ImportError.
+            importlib.import_module("rclpy.node")
     except ImportError as error:
         reason = str(error).splitlines()[0]
         raise RdkfError(

@@ -6,12 +6,15 @@ import shlex
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.process_control import signals_held
 
 _QUOTED_LINES = 25
+_POLL_SECONDS = 0.02
 
 
 def announce(message: str) -> None:
@@ -41,7 +44,7 @@ def run_tool(
 ) -> None:
     """Run a tool with its output in `log`. If it fails, the error quotes the end of that."""
     words = [str(word) for word in command]
-    with log.open("w") as output:
+    with log.open("w") as output, signals_held() as signals:
         tool = subprocess.Popen(
             words,
             stdin=subprocess.DEVNULL,
@@ -51,14 +54,13 @@ def run_tool(
             close_fds=False,
             start_new_session=True,
         )
-        try:
-            status = tool.wait()
-        finally:
-            if tool.returncode is None:
+        while (status := tool.poll()) is None:
+            if signals:
                 # The whole group, so that an interruption leaves no compiler running.
                 with contextlib.suppress(ProcessLookupError):
                     os.killpg(tool.pid, signal.SIGTERM)
                 tool.wait()
+            time.sleep(_POLL_SECONDS)
     if status != 0:
         ending = "\n".join(log.read_text(errors="replace").splitlines()[-_QUOTED_LINES:])
         raise RdkfError(f"{shlex.join(words)} failed:\n{ending}\nThe whole output is in {log}")

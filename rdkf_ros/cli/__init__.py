@@ -9,7 +9,7 @@ from importlib import import_module
 
 from rdkf_ros.cli.parser import make_parser
 from rdkf_ros.core.errors import RdkfError
-from rdkf_ros.nodes.signals import use_one_thread
+from rdkf_ros.process_control import signals_held, use_one_thread
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,7 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         # Each command loads only the libraries that it needs.
-        command = getattr(import_module(f"{__name__}.{arguments.module}"), arguments.command)
+        with signals_held():  # Or a Ctrl-C could come out as an ImportError.
+            command = getattr(import_module(f"{__name__}.{arguments.module}"), arguments.command)
         status = command(arguments) or 0
         sys.stdout.flush()
     except RdkfError as error:

@@ -6,7 +6,7 @@ import sys
 
 from rdkf_ros.bootstrap import require_ros
 from rdkf_ros.core.errors import RdkfError
-from rdkf_ros.nodes.signals import ENDING, use_one_thread
+from rdkf_ros.process_control import ENDING, accept_signals, use_one_thread
 
 
 def main(kind: str) -> int:
@@ -14,8 +14,7 @@ def main(kind: str) -> int:
     # Nothing needs tidying while the libraries load, and an exception in there is a traceback.
     for number in ENDING:
         signal.signal(number, lambda *_: os._exit(0))
-    if hasattr(signal, "pthread_sigmask"):
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING)
+    accept_signals()
     use_one_thread()
     try:
         require_ros()

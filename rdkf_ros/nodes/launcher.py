@@ -12,7 +12,7 @@ from rdkf_ros.core.errors import RdkfError
 from rdkf_ros.nodes.monitor import Monitor
 from rdkf_ros.nodes.plan import Plan
 from rdkf_ros.nodes.process import ros_session
-from rdkf_ros.nodes.signals import ENDING, StopFlag
+from rdkf_ros.process_control import StopFlag, starting_children
 
 GRACE_SECONDS = 2.0
 POLL_SECONDS = 0.1
@@ -41,16 +41,12 @@ class Hosts:
 def started(plan: Plan, ros_arguments: Sequence[str]) -> Iterator[Hosts]:
     hosts = Hosts()
     try:
-        # Hosts inherit this mask, so that a Ctrl-C waits until they can take it quietly.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, ENDING)
-        try:
+        with starting_children():
             for process in plan.processes:
                 command = [sys.executable, "-m", "rdkf_ros.nodes.host", *process.arguments()]
                 hosts.running.append(
                     subprocess.Popen([*command, *ros_arguments], stdout=sys.stderr)
                 )
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         yield hosts
     finally:
         hosts.interrupt()

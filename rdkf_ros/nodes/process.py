@@ -21,10 +21,10 @@ from rdkf_ros.nodes.base import HostedNode, parameters_of
 from rdkf_ros.nodes.filter_node import FilterNode
 from rdkf_ros.nodes.loop import Loop
 from rdkf_ros.nodes.plan import Process
-from rdkf_ros.nodes.signals import StopFlag
 from rdkf_ros.nodes.simulator import Simulator
 from rdkf_ros.nodes.tolerances import ToleranceService
 from rdkf_ros.nodes.visualiser import Visualiser
+from rdkf_ros.process_control import StopFlag
 
 _ROLES = {"simulator": Simulator, "tolerance_service": ToleranceService, "visualiser": Visualiser}
 

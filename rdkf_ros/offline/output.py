@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.process_control import signals_held
 
 
 @contextmanager
@@ -26,8 +27,9 @@ def staged(folder: Path, inputs: tuple[Path, ...] = ()) -> Iterator[Path]:
                         f"{target} is {what}, and would be overwritten; write elsewhere"
                     )
                 target.parent.mkdir(exist_ok=True)
-            for file in files:
-                (scratch / file).replace(folder / file)
+            with signals_held():  # Or the folder would hold parts of two runs.
+                for file in files:
+                    (scratch / file).replace(folder / file)
     except OSError as error:
         raise RdkfError(f"cannot write to {folder}: {error.strerror or error}") from None
     finally:

@@ -2,13 +2,19 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from typing import Any, Generic, TypeVar
 
 from threadpoolctl import threadpool_limits
+
+from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.process_control import accept_signals, signals_held, starting_children
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -27,7 +33,8 @@ class Workers(Generic[Job, Result]):
         self._work, self._count, self._pool = work, count, None
         if count > 1:
             context = multiprocessing.get_context("spawn")
-            self._pool = ProcessPoolExecutor(count, context, _start, (work,))
+            # As bytes, or starting each worker would wait for its imports.
+            self._pool = ProcessPoolExecutor(count, context, _start, (pickle.dumps(work),))
 
     def __enter__(self) -> "Workers[Job, Result]":
         self._limits = threadpool_limits(1)
@@ -36,9 +43,12 @@ class Workers(Generic[Job, Result]):
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self._limits.restore_original_limits()
         if self._pool:
-            for process in multiprocessing.active_children() if kind else ():
-                process.terminate()
-            self._pool.shutdown(cancel_futures=True)
+            with signals_held():
+                for process in multiprocessing.active_children() if kind else ():
+                    process.kill()
+                self._pool.shutdown(cancel_futures=True)
+        if kind is BrokenProcessPool:
+            raise RdkfError("a worker process was killed; if memory ran out, lower --jobs")
 
     def map(self, jobs: Iterable[Job]) -> Iterator[Result]:
         if self._pool is None:
@@ -47,18 +57,28 @@ class Workers(Generic[Job, Result]):
         # Few at a time, so that finished results do not pile up.
         running: deque[Future[Result]] = deque()
         for job in jobs:
-            running.append(self._pool.submit(_run, job))
+            with starting_children():
+                running.append(self._pool.submit(_run, job))
             if len(running) > 2 * self._count:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
 
 
-def _start(work: Any) -> None:
+def _start(work: bytes) -> None:
     global _work
-    _work = work
-    threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends the workers.
+    accept_signals()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    _work = pickle.loads(work)
+    threadpool_limits(1)
+
+
+def _end_with_parent() -> None:
+    """A pool's worker would wait for ever on a parent that was killed."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _run(job: Any) -> Any:

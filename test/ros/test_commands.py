@@ -5,28 +5,16 @@ import os
 import shutil
 import signal
 import sys
-from pathlib import Path
 
 import pytest
 from nav_msgs.msg import Odometry
 from rig import point
-from support import PAIR, ROOT, write
+from support import PAIR, ROOT, living_in_group, write
 
 RDKF = sys.executable, "-m", "rdkf_ros"
 needs_launch = pytest.mark.skipif(
     importlib.util.find_spec("launch_ros") is None, reason="launch_ros is not installed"
 )
-
-
-def living_in_group(group):
-    states = []
-    for path in Path("/proc").glob("[0-9]*/stat"):
-        try:
-            state, _, its_group = path.read_text().rpartition(")")[2].split()[:3]
-        except OSError:
-            continue
-        states += [state] if int(its_group) == group and state != "Z" else []
-    return len(states)
 
 
 def test_the_demo_tracks_with_a_hundred_nodes(rig):
@@ -45,14 +33,18 @@ def test_a_signal_leaves_nothing_running(rig, ending):
     command = *RDKF, "run", write(rig.folder, PAIR), "--simulate", "--processes", 2
     process = rig.spawn(*command, start_new_session=True)
     rig.until(
-        lambda: living_in_group(process.pid) >= 3 if "start-up" in ending else len(rig.reports) == 2
+        lambda: (
+            len(living_in_group(process.pid)) >= 3
+            if "start-up" in ending
+            else len(rig.reports) == 2
+        )
     )
     if "Ctrl-C" in ending:
         os.killpg(process.pid, signal.SIGINT)
     else:
         process.send_signal(getattr(signal, ending))
     assert process.wait(60) == (-signal.SIGKILL if ending == "SIGKILL" else 0)
-    rig.until(lambda: living_in_group(process.pid) == 0)
+    rig.until(lambda: not living_in_group(process.pid))
 
 
 def test_a_run_ends_with_its_recorded_path(rig):
@@ -91,4 +83,4 @@ def test_robot_launch(rig):
     rig.hosted.clear()
     process.terminate()
     process.wait(60)
-    rig.until(lambda: living_in_group(process.pid) == 0)
+    rig.until(lambda: not living_in_group(process.pid))
