@@ -6,7 +6,7 @@ from typing import Any
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from rdkf_ros.bootstrap import share_directory
+from rdkf_ros.bootstrap import paper_network_file
 from rdkf_ros.nodes.launching import Arguments, actions, common_arguments
 from rdkf_ros.nodes.plan import Process, make_plan
 
@@ -29,7 +29,7 @@ def start(context: LaunchContext) -> list[Any]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    network = str(share_directory() / "config" / "paper_network.yaml")
+    network = str(paper_network_file())
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, default, description in (

@@ -11,15 +11,13 @@ from rdkf_ros.core.arrays import Floats
 from rdkf_ros.core.errors import RdkfError
 from rdkf_ros.core.info_pair import InfoPair
 from rdkf_ros.core.local_filter import Estimate, LocalFilter
-from rdkf_ros.core.model import NANOSECONDS
+from rdkf_ros.core.model import LARGEST_SECONDS, NANOSECONDS
 from rdkf_ros.core.network import Network
 from rdkf_ros.core.refusals import Refusal
 from rdkf_ros.core.sensors import Measurement
 from rdkf_ros.core.simulation import node_tolerances
 
 __all__ = ["Estimate", "InfoPair", "Network", "NodeFilter", "RdkfError", "Refusal", "load_network"]
-
-LARGEST_TIME = 9e9  # Seconds; nanoseconds beyond it overflow 64 bits.
 
 
 class NodeFilter:
@@ -95,7 +93,7 @@ class NodeFilter:
 
 
 def _nanoseconds(time: float) -> int:
-    if not abs(time) < LARGEST_TIME:
+    if not abs(time) < LARGEST_SECONDS:
         raise RdkfError(f"{time!r} is not a time in seconds")
     seconds = math.floor(time)
     return seconds * NANOSECONDS + round((time - seconds) * NANOSECONDS)

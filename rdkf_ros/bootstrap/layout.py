@@ -19,6 +19,10 @@ def share_directory() -> Path:
     raise RdkfError(f"the installation in {PACKAGE} has no config and launch files; reinstall it")
 
 
+def paper_network_file() -> Path:
+    return share_directory() / "config" / "paper_network.yaml"
+
+
 def cache_directory() -> Path:
     """Return the folder for generated files: RDKF_CACHE, or one in the user's cache."""
     if chosen := os.environ.get("RDKF_CACHE"):

@@ -8,7 +8,7 @@ import time
 from argparse import Namespace
 from pathlib import Path
 
-from rdkf_ros.bootstrap import require_ros, share_directory
+from rdkf_ros.bootstrap import paper_network_file, require_ros
 from rdkf_ros.cli.output import about, note, warn
 from rdkf_ros.core.errors import RdkfError
 from rdkf_ros.nodes.plan import Plan, Process, make_plan
@@ -23,7 +23,7 @@ def demo(arguments: Namespace) -> None:
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     domain = os.environ.setdefault("ROS_DOMAIN_ID", str(1 + os.getpid() % 101))
     require_ros()
-    network = share_directory() / "config" / "paper_network.yaml"
+    network = paper_network_file()
     template = Process(network=network, preset=arguments.preset, seed=arguments.seed)
     plan = make_plan(template, simulate_target=True, processes=arguments.processes)
     seconds = DEMO_SECONDS if arguments.duration is None else arguments.duration

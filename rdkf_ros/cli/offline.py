@@ -4,7 +4,7 @@ import json
 from argparse import Namespace
 from pathlib import Path
 
-from rdkf_ros.bootstrap import share_directory
+from rdkf_ros.bootstrap import paper_network_file
 from rdkf_ros.cli.output import about, note, warn
 from rdkf_ros.config.reader import load_network
 from rdkf_ros.config.writer import to_yaml
@@ -38,7 +38,7 @@ def replay(arguments: Namespace) -> None:
 
 
 def study(arguments: Namespace) -> None:
-    path = arguments.network or share_directory() / "config" / "paper_network.yaml"
+    path = arguments.network or paper_network_file()
     network = _load(path)
     with staged(arguments.out, (path,)) as folder, about(path):
         results = Study(

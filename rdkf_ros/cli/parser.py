@@ -5,9 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 import rdkf_ros
+from rdkf_ros.core.names import MOTIONS, PRESETS
 
 Parser = argparse.ArgumentParser
-PRESETS = ("default", "paper")
 
 
 def make_parser() -> Parser:
@@ -99,7 +99,7 @@ def _run(parser: Parser) -> None:
     parser.add_argument("--simulate", action="store_true", help="add a simulated target")
     path = "a TUM or CSV path for that target to follow"
     parser.add_argument("--trajectory", type=Path, metavar="TUM", help=path)
-    parser.add_argument("--motion", choices=("least_favorable", "nominal"), help="of that target")
+    parser.add_argument("--motion", choices=MOTIONS, help="of that target")
     _live(parser, None)
 
 

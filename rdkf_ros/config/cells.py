@@ -6,9 +6,7 @@ from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 
 from rdkf_ros.config.text import quote
-from rdkf_ros.core.model import NANOSECONDS
-
-LARGEST_SECONDS = 9 * 10**9  # In nanoseconds, more would overflow 64 bits.
+from rdkf_ros.core.model import LARGEST_SECONDS, NANOSECONDS
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)

@@ -13,12 +13,14 @@ from rdkf_ros.core.linearisation import position_of
 from rdkf_ros.core.model import AXES
 from rdkf_ros.core.refusals import Refusal
 from rdkf_ros.core.sensors import Measurement, Sensor
+from rdkf_ros.core.settling import Settling
 
 
 class Corrector:
     def __init__(self, bank: FilterBank) -> None:
         self.bank, self._gate = bank, Gate(bank)
         self._doubts = Doubts(bank, self._gate)
+        self._settling = Settling(bank, self._gate)
 
     def observe(self, fused: Fused) -> None:
         """Take the result of the bank's `fuse`."""
@@ -62,13 +64,19 @@ class Corrector:
                 miss = position_of(sensor, measurement)[0] - terms.matrices[0] @ means[0]
             if trial.excess <= 1 and (is_range or not gate.is_far(row, miss, terms.weights)):
                 self._doubts.accept(row, sensor, measurement)
+                if is_range:
+                    self._settling.accept(row)
                 step = bank.model.nearest_step(measurement.time_ns)
                 for axis in sensor.axes:
                     bank.pairs.confirmations[row, AXES.index(axis)] = step
+            elif is_range and not self._settling.is_settled(row):
+                trial = self._settling.overrule(row, sensor, measurement, trial)
             elif overruled := self._doubts.overrule(row, sensor, measurement, trial, miss):
                 trial = overruled
             else:
                 detail = f"a measurement is {math.hypot(*miss):.3g} m from the estimate"
                 return Refusal("outlier", detail)
+        if trial.is_new_track:
+            bank.restart(row)
         means[...], information[...] = trial.means, trial.information
         return None

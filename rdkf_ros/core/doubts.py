@@ -27,8 +27,6 @@ GROWTH = 2.0
 BLOCKED_GROWTH, BLOCKED_SECONDS = 15.0, 10.0
 # Another sensor's confirmation supports the track for this many seconds.
 SUPPORT_SECONDS = 3.0
-# Ranges may have settled on a mirror image, so a node uses all until this many in a row fit.
-SETTLING_RANGES = 10
 # Factors on a new track's variance of speed, for ever faster targets.
 WIDENINGS = (1.0, 1e4, 1e8)
 KEPT = 16
@@ -61,15 +59,10 @@ class Doubts:
     def __init__(self, bank: FilterBank, gate: Gate) -> None:
         self._bank, self._gate = bank, gate
         self.runs: dict[int, _Run] = {}
-        self._fitting: dict[int, tuple[int, int]] = {}  # A node's track, and its ranges that fit.
-        self._misfits: dict[int, int] = {}
 
     def accept(self, row: int, sensor: Sensor, measurement: Measurement) -> None:
         """Note a measurement that passed the gate."""
-        if sensor.kind == "range":
-            self._misfits.pop(row, None)
-            self._fitting[row] = int(self._bank.pairs.restarts[row]), self._fitted(row) + 1
-        elif (run := self.runs.get(row)) and run.is_slow:
+        if sensor.kind != "range" and (run := self.runs.get(row)) and run.is_slow:
             run.add(measurement)
             self._begin_again(row, run, measurement)
             return
@@ -80,9 +73,6 @@ class Doubts:
     ) -> Trial | None:
         """The pair to take if this and the earlier refused measurements prove the track wrong."""
         bank, terms, is_range = self._bank, trial.terms, sensor.kind == "range"
-        if is_range and self._fitted(row) < SETTLING_RANGES:
-            self._fitting.pop(row, None)
-            return self._reflected(row, sensor, measurement, trial) or trial
         matrix = terms.matrices[0]
         variance = float((matrix @ linalg.inverse(terms.information)[0] @ matrix.T).trace())
         step = bank.model.nearest_step(measurement.time_ns)
@@ -106,44 +96,15 @@ class Doubts:
             proven = count >= WITNESSES and seconds >= WITNESS_SECONDS
             if vague and count >= 2 and not proven and (widening == 1 or run.is_slow):
                 proven = seconds >= PAIR_SECONDS or self._gate.is_within_reach(row, miss)
-            if proven:
-                bank.restart(row)
+            if rival and proven:
                 self._begin_again(row, run, measurement)
-                return rival
+                return rival._replace(is_new_track=True)
         return None
-
-    def _reflected(
-        self, row: int, sensor: Sensor, measurement: Measurement, trial: Trial
-    ) -> Trial | None:
-        """Outside the anchors, ranges that never fit have settled on the wrong side of them."""
-        bank, model = self._bank, self._bank.model
-        self._misfits[row] = self._misfits.get(row, 0) + 1
-        anchors = bank.network.anchors[:, model.coordinates]
-        if self._misfits[row] < SETTLING_RANGES or not len(anchors):
-            return None
-        del self._misfits[row]
-        centre = anchors.mean(axis=0)
-        offset = trial.means[0, model.positions] - centre
-        if np.linalg.norm(offset) < np.linalg.norm(anchors - centre, axis=1).max():
-            return None
-        means = np.zeros_like(trial.means)
-        means[0, model.positions] = centre - offset
-        sigma = min(float(np.linalg.norm(offset)), bank.ceiling.lost_sigma) / 3
-        information = bank.ceiling.blank() + np.diag(bank.ceiling.is_position / sigma**2)
-        bank.restart(row)
-        return self._gate.attempt(sensor, measurement, means, information[None], False)
 
     def _begin_again(self, row: int, run: _Run, measurement: Measurement) -> None:
         """The last measurement stays as a witness, so that a slow sensor is believed at once."""
         self.runs[row] = _Run(self._bank.step, run.first_variance, is_slow=run.is_slow)
         self.runs[row].measurements.append(measurement)
-
-    def _fitted(self, row: int) -> int:
-        """How many ranges in a row have fitted the node's present track, while it was sharp."""
-        track, count = self._fitting.get(row, (None, 0))
-        is_sharp = self._gate.last_sharp[row] == self._bank.step
-        is_same = track == self._bank.pairs.restarts[row] and not self._bank.lost[row]
-        return count if is_same and (is_sharp or count >= SETTLING_RANGES) else 0
 
     def _is_supported(self, row: int, run: _Run, sensor: Sensor, miss: Floats) -> bool:
         """Whether a sensor has confirmed the disputed axis since the doubts began."""

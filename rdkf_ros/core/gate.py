@@ -24,6 +24,7 @@ class Trial(NamedTuple):
     information: Floats
     excess: float
     terms: Linearised
+    is_new_track: bool = False
 
 
 class Gate:

@@ -10,6 +10,7 @@ from rdkf_ros.core.arrays import Floats, Ints
 
 AXES = "xyz"
 NANOSECONDS = 1_000_000_000
+LARGEST_SECONDS = 9 * 10**9  # In nanoseconds, more would overflow 64 bits.
 
 
 @dataclass(frozen=True, eq=False)

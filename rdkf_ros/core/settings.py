@@ -7,7 +7,6 @@ from typing import Any, Literal
 from scipy.special import lambertw
 
 REFERENCE_PERIOD = 0.1
-PRESETS = ("default", "paper")
 PAPER_KEYS = frozenset(("preset", "tolerance", "local_tolerances", "alpha", "beta", "delta"))
 
 

@@ -19,7 +19,6 @@ from rdkf_ros.core.simulation import (
     simulated_prior,
 )
 
-MOTIONS = ("least_favorable", "nominal")
 UNSTATED_BEARING_SIGMA = 0.02
 
 # The true state, and each sensor's values.

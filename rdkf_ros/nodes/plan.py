@@ -15,10 +15,10 @@ from rdkf_ros.config.trajectory import load_trajectory
 from rdkf_ros.core import linalg
 from rdkf_ros.core.assumptions import structural_faults, why_never_silent
 from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.core.names import MOTIONS, PRESETS
 from rdkf_ros.core.network import Network
-from rdkf_ros.core.settings import PRESETS
 from rdkf_ros.core.simulation import is_linear, node_tolerances
-from rdkf_ros.core.world import MOTIONS, simulate
+from rdkf_ros.core.world import simulate
 
 ROLES = ("simulator", "tolerance_service", "visualiser")
 # About what one core steps at 10 Hz with time to spare.

@@ -1,0 +1,4 @@
+"""Names that users choose from. They stand apart so that parsing a command loads no NumPy."""
+
+PRESETS = ("default", "paper")
+MOTIONS = ("least_favorable", "nominal")
