@@ -8,15 +8,16 @@ import numpy as np
 import pytest
 from ruamel.yaml import YAML
 from scipy import stats
-from support import PAIR, VECTORS, rdkf, run, sense, write
+from support import PAIR, VECTORS, camera, rdkf, ring, run, sense, write
 
 from rdkf_ros import load_network
 from rdkf_ros.cli import main
+from rdkf_ros.core.errors import CollapseError
 from rdkf_ros.core.paper_network import random_network
 from rdkf_ros.core.team import Radio
 from rdkf_ros.offline.judges import SimulatedJudge
 from rdkf_ros.offline.study import Moments, Study
-from rdkf_ros.offline.study_report import summary
+from rdkf_ros.offline.study_report import summary, table
 from rdkf_ros.offline.trials import run_distributed
 
 
@@ -89,11 +90,22 @@ def test_a_network_with_no_linear_model_is_refused(tmp_path, capsys):
     assert (status, "camera has no `sigma`" in err, (tmp_path / "out").exists()) == (2, True, False)
 
 
-def test_a_filter_that_collapses_is_named(tmp_path, capsys):
-    status, _, err = rdkf(
-        capsys, "study", write(tmp_path, PAIR + "  deaf:"), "--runs", 1, "--out", tmp_path
-    )
-    assert (status, "RDKF collapses at node deaf" in err) == (2, True)
+def test_a_filter_that_collapses_is_named_and_the_others_are_studied(tmp_path, capsys):
+    network = write(tmp_path, PAIR + "  deaf:")
+    status, out, _ = rdkf(capsys, "study", network, "--runs", 51, "--jobs", 2, "--out", tmp_path)
+    saved = json.loads((tmp_path / "summary.json").read_text())
+    assert (status, "RDKF is left out: too little information reaches `deaf`" in out) == (0, True)
+    assert saved["collapsed"] == {"RDKF": "deaf", "RDKFLOC": "deaf"}
+    assert list(saved["filters"]) == ["DKF1", "DKF2", "default", "centralized"]
+
+
+def test_a_study_outlives_its_baseline():
+    study = Study(ring(camera(), None), steps=10, seed=0, radio=Radio())
+    study._add(study._run_batch(range(2)))
+    study._add(study._run_batch(range(2, 4)) | {"DKF1": CollapseError("n1", 0.5)})
+    study.runs = 4
+    assert summary(study)["filters"]["RDKF"]["settled_minus_DKF1"] is None
+    assert "DKF1 is left out" in table(study)
 
 
 def test_the_table_prints_in_any_code_page(tmp_path, monkeypatch):

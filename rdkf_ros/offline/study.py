@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from tqdm import tqdm
 
 from rdkf_ros.core.arrays import Floats
-from rdkf_ros.core.errors import CollapseError, RdkfError
+from rdkf_ros.core.errors import CollapseError
 from rdkf_ros.core.network import Network
 from rdkf_ros.core.simulation import global_model, local_tolerances, simulated_prior
 from rdkf_ros.core.team import Radio
@@ -79,8 +79,15 @@ class Study:
         }
         self.totals = {name: Totals() for name in (*self.filters, CENTRAL)}
         self.runs = 0
+        # The filters that are left out of `totals`, and the node at which each collapsed.
+        self.collapsed: dict[str, str] = {}
         # These raise for a tolerance or a delay that cannot be, before any worker starts.
         _ = self.paths.distortions, radio.late_steps(network)
+
+    @property
+    def robust_filters(self) -> list[str]:
+        """Those of the paper that have results."""
+        return [name for name in ("RDKF", "RDKFLOC") if name in self.totals]
 
     def run(self, runs: int, jobs: int) -> None:
         work = batches(self.network, runs)
@@ -94,25 +101,33 @@ class Study:
                 progress.update(len(batch))
         self.runs = runs
 
-    def _run_batch(self, runs: range) -> dict[str, Outcome]:
-        outcomes = {}
+    def _run_batch(self, runs: range) -> dict[str, Outcome | CollapseError]:
+        outcomes: dict[str, Outcome | CollapseError] = {}
         for name, network in self.filters.items():
             try:
                 outcomes[name] = run_distributed(network, self.paths, runs, self.radio)
             except CollapseError as error:
-                raise RdkfError(
-                    f"{name} collapses at node {error.node}, which too little information reaches: "
-                    "the paper's filters need every node within a few hops of the sensors"
-                ) from None
+                outcomes[name] = error.with_traceback(None)
         return outcomes | {CENTRAL: run_centralised(self.paths, runs, len(self.network.nodes))}
 
-    def _add(self, outcomes: dict[str, Outcome]) -> None:
-        baseline = outcomes[BASELINE].by_run[:, self.settled_from :].mean(axis=1)
+    def _add(self, results: dict[str, Outcome | CollapseError]) -> None:
+        outcomes = {}
+        for name in list(self.totals):
+            if isinstance(result := results[name], CollapseError):
+                self.collapsed[name] = result.node
+                del self.totals[name]
+            else:
+                outcomes[name] = result
+        settled = {
+            name: outcome.by_run[:, self.settled_from :].mean(axis=1)
+            for name, outcome in outcomes.items()
+        }
         for name, outcome in outcomes.items():
-            totals, settled = self.totals[name], outcome.by_run[:, self.settled_from :].mean(axis=1)
+            totals = self.totals[name]
             totals.by_step.add(outcome.by_run)
             totals.overall.add(outcome.by_run.mean(axis=1))
-            totals.settled.add(settled)
-            totals.over_baseline.add(settled - baseline)
+            totals.settled.add(settled[name])
+            if BASELINE in settled:
+                totals.over_baseline.add(settled[name] - settled[BASELINE])
             totals.by_node = totals.by_node + outcome.by_node
             totals.risk = totals.risk + outcome.risk

@@ -83,11 +83,13 @@ def _tolerances(plot: Axes, study: Study) -> None:
 def _risk(plot: Axes, study: Study, *, kind: int) -> None:
     nodes = ("relays", "sensors")[kind]
     plot.set(xlabel="step", ylabel=f"mean risk sensitivity at the {nodes}")
-    if not study.totals["RDKF"].risk[..., kind].all():
+    names = study.robust_filters
+    if not names or not study.totals[names[0]].risk[..., kind].all():
         why = f"there are no {nodes}" if study.tolerance else "θ is 0 at tolerance 0"
+        why = why if names else "the robust filters collapsed"
         plot.text(0.5, 0.5, why, ha="center", transform=plot.transAxes)
         return
-    for name in ("RDKF", "RDKFLOC"):
+    for name in names:
         risk = study.totals[name].risk[..., kind] / study.runs
         for which, (symbol, line) in enumerate(((r"$\theta$", "-"), (r"$\bar\theta$", "--"))):
             plot.semilogy(risk[:, which], line, color=STYLES[name][0], label=f"{symbol} {name}")

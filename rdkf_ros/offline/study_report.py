@@ -12,6 +12,7 @@ def summary(study: Study) -> dict[str, Any]:
         means = dict(zip(MEASURES, moments.mean.tolist(), strict=True))
         return means | {"ci95": dict(zip(MEASURES, margins, strict=True))}
 
+    has_baseline = BASELINE in study.totals
     return {
         "runs": study.runs,
         "steps": study.steps,
@@ -24,11 +25,14 @@ def summary(study: Study) -> dict[str, Any]:
             name: numbers(totals.overall)
             | {
                 "settled": numbers(totals.settled),
-                f"settled_minus_{BASELINE}": numbers(totals.over_baseline),
+                f"settled_minus_{BASELINE}": numbers(totals.over_baseline)
+                if has_baseline
+                else None,
             }
             for name, totals in study.totals.items()
         },
-        "settled_theta": {name: _theta(study, name) for name in ("RDKF", "RDKFLOC")},
+        "collapsed": study.collapsed,
+        "settled_theta": {name: _theta(study, name) for name in study.robust_filters},
         "local_tolerances": {name: study.local_tolerances[name] for name in study.network.sensors},
     }
 
@@ -47,10 +51,16 @@ def table(study: Study) -> str:
     overall, settled = [heads], [[*heads, f"MSE fused - {BASELINE}'s"]]
     for name, totals in study.totals.items():
         overall.append([name, *_cells(totals.overall)])
-        settled.append([name, *_cells(totals.settled), _cells(totals.over_baseline)[1]])
+        excess = _cells(totals.over_baseline)[1] if BASELINE in study.totals else ""
+        settled.append([name, *_cells(totals.settled), excess])
+    left_out = "".join(
+        f"\n{name} is left out: too little information reaches `{node}`, and it collapses there.\n"
+        for name, node in study.collapsed.items()
+    )
     return (
         f"Mean ± 95% confidence interval over {study.runs} runs. All {study.steps} steps:\n\n"
         f"{_markdown(overall)}\n\nFrom step {study.settled_from}:\n\n{_markdown(settled)}\n"
+        f"{left_out}"
     )
 
 
