@@ -50,16 +50,22 @@ class Monitor(Node):
     def has_begun(self) -> bool:
         return self._first_stamp is not None
 
+    @property
+    def _tracking(self) -> int:
+        return sum(report["tracking"] for report in self._reports)
+
     def status(self) -> str:
         if not self.has_begun:
             return "starting the nodes"
         error = "no estimate" if math.isnan(self._error) else f"error {self._error:5.2f} m"
-        return f"step {self._step:5d}   {error}   share sent {self._shares.mean():4.0%}"
+        return (
+            f"step {self._step:5d}   {self._tracking} of {len(self._reports)} tracking   {error}"
+            f"   share sent {self._shares.mean():4.0%}"
+        )
 
     def summary(self) -> str:
         totals, nodes = sum(self._reports, Counter[str]()), len(self._reports)
-        tracking = sum(report["tracking"] for report in self._reports)
-        preset = self._network.settings.preset
+        tracking, preset = self._tracking, self._network.settings.preset
         lines = [
             f"{tracking} of {nodes} nodes are tracking after {self._step} steps ({preset} filter)"
         ]

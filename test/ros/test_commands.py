@@ -20,7 +20,7 @@ needs_launch = pytest.mark.skipif(
 def test_the_demo_tracks_with_a_hundred_nodes(rig):
     estimates = rig.listen(Odometry, "/relay80/estimate")
     process = rig.spawn(*RDKF, "demo", "--duration", 600)
-    rig.until(lambda: len(rig.reports) == 100 and len(estimates) > 20 and " error " in rig.log())
+    rig.until(lambda: len(estimates) > 20 and "100 of 100 tracking   error" in rig.log())
     assert {"sensor1", "relay80", "rdkf_simulator"} <= set(rig.node.get_node_names())
     process.terminate()
     assert process.wait(60) == 0
