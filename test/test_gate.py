@@ -75,6 +75,35 @@ def test_nor_from_sensors_that_are_coarser_or_further_away(others):
     assert result.errors[20:].max() < 1.0
 
 
+def test_nor_from_sensors_that_are_slower():
+    network = ring(camera(), camera(), camera())
+    rows = sense(network, line, TIMES, only={"n0"})
+    rows += sense(network, line, TIMES[::5], seed=1, only={"n1", "n2"})
+    assert run(network, spoil(rows, "n0", 10.05, 20.0, 50.0), line).errors[20:].max() < 0.5
+
+
+@pytest.mark.parametrize("gap", [3.0, 10.0, 40.0])
+def test_three_wild_values_after_a_lone_sighting_are_refused(gap):
+    network = NETWORKS["tame model"]
+    rows = sense(network, lambda t: (0.0, 0.0), [*TIMES[:50], 20.0], only={"n0"})
+    rows += [(20 + gap + k / 10, "n0", [30.0, 0.0]) for k in range(3)]
+    assert np.abs(run(network, rows).positions[10:]).max() < 1
+
+
+@pytest.mark.parametrize("speed", [3.0, 15.0])
+def test_a_target_that_passes_from_sensor_to_sensor_is_found_by_each(speed):
+    network, path = ring(*[camera() for _ in range(6)]), lambda t: (speed * t, 0.0)
+    rows = [r for k in range(6) for r in sense(network, path, 4 * k + TIMES[:3], k, {f"n{k}"})]
+    errors = run(network, rows, path).errors
+    assert max(errors[40 * k + 2, k] for k in range(6)) < 0.5
+
+
+def test_slow_sensors_have_a_fast_target_back_at_their_second_report():
+    network, path = ring(camera(), camera(), None), lambda t: (20.0 * t, 0.0)
+    rows = sense(network, path, [*range(10), *range(40, 45)])
+    assert run(network, rows, path).errors[410:].max() < 1
+
+
 def test_a_jump_along_one_axis_is_followed_though_the_other_is_confirmed():
     network, path = ring(camera(), None, camera("y")), lambda t: (20.0 * (t >= 15), 1.0)
     assert run(network, sense(network, path, TIMES), path).errors[160:].max() < 0.6

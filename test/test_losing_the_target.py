@@ -76,6 +76,16 @@ def test_the_farthest_relay_has_a_track(period, relays):
     assert not result.lost[60:].any()
 
 
+@pytest.mark.parametrize(
+    ("interval", "settings"), [(1.8, {}), (2.0, {}), (3.0, {"lost_sigma": 100.0})]
+)
+def test_slow_sensors_learn_the_speed(interval, settings):
+    network, path = ring(camera(), camera(), None, **settings), lambda t: (t, 0.0)
+    result = run(network, sense(network, path, interval * np.arange(20)), path)
+    assert not result.lost[100:].any()
+    assert rms(result.errors[100:]) < 0.3
+
+
 def test_one_axis_is_lost_while_the_others_are_tracked():
     network = ring(camera("xy"), None, camera("z"), axes="xyz")
     rows = sense(network, helix, seconds(0, 60), only={"n0"})

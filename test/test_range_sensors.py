@@ -56,6 +56,43 @@ def test_an_anchor_out_of_sight_is_refused_and_does_not_restart_the_track():
     assert result.errors[30:].max() < 0.5
 
 
+@pytest.mark.parametrize("fault", [lambda v: v + 5, lambda v: 0 * v], ids=["blocked", "zero"])
+def test_one_faulty_anchor_does_not_move_the_track_in_half_a_minute(fault):
+    network, path = ring(*(anchor(*corner) for corner in 5 * SQUARE)), circle((0, 0), 3.0)
+    rows = sense(network, path, np.arange(400) / 10)
+    rows = [(t, n, fault(v) if n == "n0" and 5 <= t < 35 else v) for t, n, v in rows]
+    assert run(network, rows, path).errors[30:].max() < 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("share", "seconds"), [(0.1, 3), (0.3, 10)])
+def test_wild_ranges_from_the_very_start_are_refused(seed, share, seconds):
+    network, path = ring(*(anchor(*corner) for corner in 5 * SQUARE)), circle((0, 0), 3.0)
+    random = np.random.default_rng(seed)
+    rows = [
+        (t, n, random.uniform(20, 60, 1) if random.random() < share else v)
+        for t, n, v in sense(network, path, TIMES, seed)
+    ]
+    assert rms(run(network, rows, path).errors[10 * seconds :]) < 0.2
+
+
+def test_a_wild_range_from_a_slow_anchor_is_refused():
+    network, path = ring(*(anchor(*corner) for corner in 5 * SQUARE)), circle((0, 0), 3.0)
+    rows = sense(network, path, np.arange(40.0))
+    result = run(network, [(t, n, v + 50 * (n == "n0" and t == 30)) for t, n, v in rows], path)
+    assert result.refused["outlier"] == 1
+    assert result.errors[100:].max() < 3
+
+
+def test_anchors_that_return_free_the_track_from_a_mirror_image():
+    network = ring(*(anchor(*corner) for corner in 5 * SQUARE))
+    path = lambda t: (0.0, abs(6 - t / 2) - 5)  # noqa: E731  It turns back between n0 and n1.
+    rows = sense(network, path, np.arange(450) / 10, seed=1)
+    result = run(network, [r for r in rows if r[1] in ("n0", "n1") or not 8 < r[0] < 22], path)
+    assert result.errors[210].min() > 3
+    assert result.errors[400:].max() < 0.5
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_gate_does_not_hold_three_anchors_to_a_mirror_image(seed):
     network = ring(anchor(10, 10), anchor(-10, 10), anchor(-10, -10), None, None, None)

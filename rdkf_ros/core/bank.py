@@ -103,6 +103,13 @@ class FilterBank:
         heard = self.pairs.confirmations.take(self.wiring.members, axis=0)
         return np.maximum.reduceat(heard, self.wiring.starts)
 
+    def has_forgotten(self, row: int) -> bool:
+        """Whether a node's pair says nothing of where the target is."""
+        if not self.may_be_vague:
+            return False
+        unknown = self.ceiling.unknown(self.pairs.information[row : row + 1])
+        return bool(unknown[0, self.model.positions].all())
+
     def restart(self, row: int) -> None:
         """Mark a node's pair as a new track, which replaces the old one wherever it arrives."""
         self.pairs.restarts[row] = self.step

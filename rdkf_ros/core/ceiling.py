@@ -26,21 +26,26 @@ class Ceiling:
 
     def __init__(self, network: Network) -> None:
         model = network.model
-        transition, drift = model.coast(max(10, round(1 / model.period)))
+        horizon = max(10, round(1 / model.period))
+        transition, drift = model.coast(horizon)
         self.drift_sigma = _position_sigma(model, drift)
-        self.lost_sigma = network.settings.lost_sigma or max(
+        derived = max(
             100 * network.sensor_sigma,
             10 * self.drift_sigma,
             _geometry_sigma(network),
             10 * _farthest_relays_sigma(network),
         )
+        self.lost_sigma = network.settings.lost_sigma or derived
         self.is_position = np.isin(np.arange(model.size), model.positions)
 
         # After one sighting, rates this vague take five times that horizon to lose the track.
         leverage = np.abs(transition[model.positions]).max(axis=0, initial=0.0)
         moving = leverage > 1e-6
         self.variances = 1e4 * drift.diagonal()
-        self.variances[moving] = (self.lost_sigma / 5 / leverage[moving]) ** 2
+        # They do not grow with the user's `lost_sigma`, or that could not make a track last.
+        spread = min(self.lost_sigma, derived) / 5
+        self.variances[moving] = (spread / leverage[moving]) ** 2
+        self.blank_speed = spread / horizon  # In metres per step.
         self.variances[self.is_position] = (100 * self.lost_sigma) ** 2
 
         self.limits = np.where(self.is_position, self.lost_sigma**2, 1e8 * self.variances)

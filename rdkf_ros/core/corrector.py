@@ -8,9 +8,10 @@ from rdkf_ros.core import linalg, steps
 from rdkf_ros.core.arrays import Floats, Ints
 from rdkf_ros.core.bank import FilterBank, Fused
 from rdkf_ros.core.doubts import Doubts
-from rdkf_ros.core.gate import Gate
+from rdkf_ros.core.gate import Gate, Trial
 from rdkf_ros.core.linearisation import position_of
 from rdkf_ros.core.model import AXES
+from rdkf_ros.core.range_series import RangeSeries
 from rdkf_ros.core.refusals import Refusal
 from rdkf_ros.core.sensors import Measurement, Sensor
 from rdkf_ros.core.settling import Settling
@@ -21,11 +22,12 @@ class Corrector:
         self.bank, self._gate = bank, Gate(bank)
         self._doubts = Doubts(bank, self._gate)
         self._settling = Settling(bank, self._gate)
+        self._series: dict[int, RangeSeries] = {}
 
     def observe(self, fused: Fused) -> None:
         """Take the result of the bank's `fuse`."""
         if self._gate.is_on:
-            self._gate.observe(fused.covariances)
+            self._gate.observe(fused)
 
     def correct_all(self, rows: Ints, values: Floats, matrices: Floats, weights: Floats) -> Ints:
         """Use one on-time position measurement at each row, all of one size.
@@ -53,30 +55,60 @@ class Corrector:
 
     def correct(self, row: int, sensor: Sensor, measurement: Measurement) -> Refusal | None:
         """Use one screened measurement at one node, or say why not."""
-        bank, gate, here = self.bank, self._gate, slice(row, row + 1)
+        bank, here = self.bank, slice(row, row + 1)
         means, information = bank.pairs.means[here], bank.pairs.information[here]
-        trial = gate.attempt(sensor, measurement, means, information, bank.may_be_vague)
-        if gate.is_on:
-            terms, is_range = trial.terms, sensor.kind == "range"
-            miss = terms.innovations[0]
-            if bank.may_be_vague and not is_range:
-                # An unknown axis was moved to the measurement; judge by where it was.
-                miss = position_of(sensor, measurement)[0] - terms.matrices[0] @ means[0]
-            if trial.excess <= 1 and (is_range or not gate.is_far(row, miss, terms.weights)):
-                self._doubts.accept(row, sensor, measurement)
-                if is_range:
-                    self._settling.accept(row)
-                step = bank.model.nearest_step(measurement.time_ns)
-                for axis in sensor.axes:
-                    bank.pairs.confirmations[row, AXES.index(axis)] = step
-            elif is_range and not self._settling.is_settled(row):
-                trial = self._settling.overrule(row, sensor, measurement, trial)
-            elif overruled := self._doubts.overrule(row, sensor, measurement, trial, miss):
-                trial = overruled
+        trial = self._gate.attempt(sensor, measurement, means, information, bank.may_be_vague)
+        if self._gate.is_on:
+            miss = trial.terms.innovations[0]
+            if sensor.kind == "range":
+                verdict = self._judge_range(row, sensor, measurement, trial)
             else:
+                if bank.may_be_vague:
+                    # An unknown axis was moved to the measurement; judge by where it was.
+                    miss = position_of(sensor, measurement)[0] - trial.terms.matrices[0] @ means[0]
+                verdict = self._judge_position(row, sensor, measurement, trial, miss)
+            if verdict is None:
                 detail = f"a measurement is {math.hypot(*miss):.3g} m from the estimate"
                 return Refusal("outlier", detail)
+            trial = verdict
         if trial.is_new_track:
             bank.restart(row)
         means[...], information[...] = trial.means, trial.information
         return None
+
+    def _judge_position(
+        self, row: int, sensor: Sensor, measurement: Measurement, trial: Trial, miss: Floats
+    ) -> Trial | None:
+        if not trial.excess <= 1 or self._gate.is_far(row, miss, trial.terms.weights):
+            return self._doubts.overrule(row, sensor, measurement, trial, miss)
+        trial = self._doubts.accept(row, sensor, measurement, trial)
+        step = self.bank.model.nearest_step(measurement.time_ns)
+        for axis in sensor.axes:
+            self.bank.pairs.confirmations[row, AXES.index(axis)] = step
+        return trial
+
+    def _judge_range(
+        self, row: int, sensor: Sensor, measurement: Measurement, trial: Trial
+    ) -> Trial | None:
+        gate, settling, miss = self._gate, self._settling, trial.terms.innovations[0]
+        if row not in self._series:
+            self._series[row] = RangeSeries(self.bank.model, sensor, gate.limits[1])
+        series = self._series[row]
+        series.add(measurement)
+        if trial.excess <= 1:
+            is_far = gate.is_far(row, miss, trial.terms.weights) and not self.bank.lost[row]
+            if is_far and series.is_smooth() is False:
+                return None
+            settling.accept(row)
+            self._doubts.drop(row)
+            return trial
+        if not settling.is_settled(row):
+            return (
+                settling.overrule(row, sensor, measurement, trial) if series.is_smooth() else None
+            )
+        if self._doubts.points_to_mirror(row):
+            settling.unsettle(row)
+            self._doubts.drop(row)
+            return None
+        is_recent = series.is_smooth() is not None
+        return self._doubts.overrule(row, sensor, measurement, trial, miss, follows_a_fit=is_recent)

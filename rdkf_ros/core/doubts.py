@@ -1,130 +1,128 @@
 """Refused measurements, and when they prove that it is the track that is wrong."""
 
-from collections import deque
-from dataclasses import dataclass, field
-
-import numpy as np
+import math
+from dataclasses import dataclass
 
 from rdkf_ros.core import linalg
 from rdkf_ros.core.arrays import Floats
 from rdkf_ros.core.bank import FilterBank
 from rdkf_ros.core.gate import Gate, Trial
 from rdkf_ros.core.model import AXES, NANOSECONDS
+from rdkf_ros.core.pairs import NEVER
 from rdkf_ros.core.sensors import Measurement, Sensor
+from rdkf_ros.core.witnesses import SLOW_SECONDS, Witnesses
 
 # A turn leaves the gate by degrees: first within twice its distance, then within three times.
 FIRST_MISS, NEAR_MISS = 2.0**2, 3.0**2
-# This many measurements that agree, over this many seconds, move the track to them.
-WITNESSES, WITNESS_SECONDS = 4, 0.29
-# For a track too vague to contradict them, two do, if they are this many seconds apart.
-PAIR_SECONDS = 0.6
-# A sensor whose reports are further apart cannot confirm itself before the track fades.
-SLOW_SECONDS = 1.5
 # First the doubting node's variance must grow so much, as it does when nobody supports the track.
 GROWTH = 2.0
-# A range that is too long may be a blocked line of sight, which alone makes the variance grow a
-# few times. It takes this growth, or this many seconds.
-BLOCKED_GROWTH, BLOCKED_SECONDS = 15.0, 10.0
+# A range that is too long may be a blocked line of sight, and one of zero a failed reading. The
+# loss of that anchor alone makes the variance grow a few times.
+BLOCKED_GROWTH = 15.0
 # Another sensor's confirmation supports the track for this many seconds.
 SUPPORT_SECONDS = 3.0
-# Factors on a new track's variance of speed, for ever faster targets.
-WIDENINGS = (1.0, 1e4, 1e8)
-KEPT = 16
+# Before a jump is believed, slower sensors get this many seconds to confirm the track.
+JUMP_SECONDS = 0.65
+# Ranges that miss the track for this long point to a mirror image. Those that left it at once are
+# more likely blocked, and get longer.
+MIRROR_SECONDS, BLOCKED_SECONDS = 10.0, 60.0
 
 
 @dataclass
 class _Run:
     """A node's refused measurements since it last used one, and how things stood at the first."""
 
+    witnesses: Witnesses
     first_step: int
-    first_variance: float
+    first_variance: float = 0.0
+    first_distance: float = 0.0
     may_be_turn: bool = False
-    is_slow: bool = False
-    measurements: deque[Measurement] = field(default_factory=lambda: deque(maxlen=KEPT))
-
-    def add(self, measurement: Measurement) -> None:
-        kept = self.measurements
-        gap = (measurement.time_ns - kept[-1].time_ns) / NANOSECONDS if kept else 0.0
-        self.is_slow = gap > SLOW_SECONDS
-        # A fast sensor is thinned, so that those kept span enough time to count.
-        if (
-            len(kept) >= 2
-            and (kept[-1].time_ns - kept[-2].time_ns) / NANOSECONDS < WITNESS_SECONDS / 8
-        ):
-            kept.pop()
-        kept.append(measurement)
+    is_sudden: bool = False
 
 
 class Doubts:
     def __init__(self, bank: FilterBank, gate: Gate) -> None:
         self._bank, self._gate = bank, gate
         self.runs: dict[int, _Run] = {}
+        self._last_used_ns: dict[int, float] = {}
 
-    def accept(self, row: int, sensor: Sensor, measurement: Measurement) -> None:
-        """Note a measurement that passed the gate."""
-        if sensor.kind != "range" and (run := self.runs.get(row)) and run.is_slow:
-            run.add(measurement)
-            self._begin_again(row, run, measurement)
-            return
+    def accept(self, row: int, sensor: Sensor, measurement: Measurement, trial: Trial) -> Trial:
+        """The pair to take for a position that passed the gate."""
+        bank, run = self._bank, self.runs.pop(row, None)
+        gap = (measurement.time_ns - self._last_used_ns.get(row, -math.inf)) / NANOSECONDS
+        self._last_used_ns[row] = measurement.time_ns
+        is_forgotten = bank.has_forgotten(row)
+        if not is_forgotten and gap <= SLOW_SECONDS:
+            return trial
+        if run:
+            run.witnesses.add(measurement)
+            if is_forgotten and run.witnesses.is_slow:
+                # The track fades between a slow sensor's reports, and one alone gives no speed.
+                trial = run.witnesses.track(row, self._gate, sensor) or trial
+        self.runs[row] = _Run(Witnesses(measurement, is_used=True), bank.step)
+        return trial
+
+    def drop(self, row: int) -> None:
         self.runs.pop(row, None)
 
+    def points_to_mirror(self, row: int) -> bool:
+        run, bank = self.runs.get(row), self._bank
+        if run is None:
+            return False
+        seconds = (bank.step - run.first_step) * bank.model.period
+        return seconds > (BLOCKED_SECONDS if run.is_sudden else MIRROR_SECONDS)
+
     def overrule(
-        self, row: int, sensor: Sensor, measurement: Measurement, trial: Trial, miss: Floats
+        self,
+        row: int,
+        sensor: Sensor,
+        measurement: Measurement,
+        trial: Trial,
+        miss: Floats,
+        *,
+        follows_a_fit: bool = False,
     ) -> Trial | None:
         """The pair to take if this and the earlier refused measurements prove the track wrong."""
         bank, terms, is_range = self._bank, trial.terms, sensor.kind == "range"
-        matrix = terms.matrices[0]
+        matrix, distance = terms.matrices[0], math.hypot(*miss)
         variance = float((matrix @ linalg.inverse(terms.information)[0] @ matrix.T).trace())
-        step = bank.model.nearest_step(measurement.time_ns)
-        run = self.runs.setdefault(row, _Run(step, variance, trial.excess < FIRST_MISS))
-        run.add(measurement)
-        if len(run.measurements) < 2 or (
-            not is_range and self._is_supported(row, run, sensor, miss)
-        ):
+        confirmed = NEVER if is_range else self._last_confirmed(row, sensor, miss)
+        run, step = self.runs.get(row), bank.model.nearest_step(measurement.time_ns)
+        if run is None or (run.witnesses.has_no_doubt and confirmed > run.first_step):
+            may_be_turn = trial.excess < FIRST_MISS
+            is_sudden = follows_a_fit and not may_be_turn
+            witnesses = Witnesses(measurement)
+            self.runs[row] = _Run(witnesses, step, variance, distance, may_be_turn, is_sudden)
+            return None
+        run.witnesses.add(measurement)
+        if confirmed > max(run.first_step, bank.step - SUPPORT_SECONDS / bank.model.period):
             return None
         if run.may_be_turn and 1 < trial.excess < NEAR_MISS and variance > run.first_variance:
             widened = terms.information / trial.excess
             return self._gate.attempt(sensor, measurement, terms.means, widened, False)
 
-        vague = trial.excess <= 1
-        growth = BLOCKED_GROWTH if is_range and miss[0] > 0 else GROWTH
-        is_overdue = is_range and (step - run.first_step) * bank.model.period > BLOCKED_SECONDS
-        if not (vague or is_overdue or variance > growth * run.first_variance):
+        is_vague = trial.excess <= 1
+        may_be_blocked = is_range and (miss[0] > 0 or measurement.values[0] == 0)
+        growth = BLOCKED_GROWTH if may_be_blocked else GROWTH
+        if not is_vague and (
+            variance <= growth * run.first_variance
+            or (not is_range and self._awaits_others(run, confirmed, distance))
+        ):
             return None
-        for widening in WIDENINGS:
-            rival, count, seconds = self._rival(row, sensor, run, widening)
-            proven = count >= WITNESSES and seconds >= WITNESS_SECONDS
-            if vague and count >= 2 and not proven and (widening == 1 or run.is_slow):
-                proven = seconds >= PAIR_SECONDS or self._gate.is_within_reach(row, miss)
-            if rival and proven:
-                self._begin_again(row, run, measurement)
-                return rival._replace(is_new_track=True)
-        return None
+        rival = run.witnesses.proven_track(row, self._gate, sensor, miss, is_vague=is_vague)
+        if rival is None:
+            return None
+        # The last measurement stays as a witness, so that a slow sensor is believed at once.
+        self.runs[row] = _Run(Witnesses(measurement), bank.step, run.first_variance)
+        return rival._replace(is_new_track=True)
 
-    def _begin_again(self, row: int, run: _Run, measurement: Measurement) -> None:
-        """The last measurement stays as a witness, so that a slow sensor is believed at once."""
-        self.runs[row] = _Run(self._bank.step, run.first_variance, is_slow=run.is_slow)
-        self.runs[row].measurements.append(measurement)
+    def _last_confirmed(self, row: int, sensor: Sensor, miss: Floats) -> int:
+        """The last step at which some sensor agreed with the track on the disputed axis."""
+        axis = AXES.index(sensor.axes[abs(miss).argmax()])
+        return int(self._bank.latest_confirmations()[row, axis])
 
-    def _is_supported(self, row: int, run: _Run, sensor: Sensor, miss: Floats) -> bool:
-        """Whether a sensor has confirmed the disputed axis since the doubts began."""
+    def _awaits_others(self, run: _Run, confirmed: int, distance: float) -> bool:
+        """A turn's misses grow from nothing, and need no wait. A fault's are there at once."""
         bank = self._bank
-        axis = AXES.index(sensor.axes[np.abs(miss).argmax()])
-        since = max(run.first_step, bank.step - SUPPORT_SECONDS / bank.model.period)
-        return bool(bank.latest_confirmations()[row, axis] > since)
-
-    def _rival(
-        self, row: int, sensor: Sensor, run: _Run, widening: float
-    ) -> tuple[Trial | None, int, float]:
-        """A new track through the latest doubts: it, how many agree, and the seconds they span."""
-        ceiling = self._bank.ceiling
-        means = self._bank.pairs.means[row : row + 1] * ceiling.is_position
-        information = ceiling.blank(widening)[None]
-        rival, count, seconds = None, 0, 0.0
-        for measurement in reversed(run.measurements):
-            trial = self._gate.attempt(sensor, measurement, means, information, True)
-            if not trial.excess <= 1:
-                break
-            rival, means, information, count = trial, trial.means, trial.information, count + 1
-            seconds = (run.measurements[-1].time_ns - measurement.time_ns) / NANOSECONDS
-        return rival, count, seconds
+        is_recent = (bank.step - confirmed) * bank.model.period < JUMP_SECONDS
+        return is_recent and run.first_distance > distance / 2 and len(bank.network.sensors) > 1

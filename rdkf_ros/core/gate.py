@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from rdkf_ros.core import steps
 from rdkf_ros.core.arrays import Flags, Floats
-from rdkf_ros.core.bank import FilterBank
+from rdkf_ros.core.bank import FilterBank, Fused
 from rdkf_ros.core.linearisation import Linearised, linearise
 from rdkf_ros.core.pairs import NEVER
 from rdkf_ros.core.sensors import Measurement, Sensor
@@ -42,15 +42,19 @@ class Gate:
         self._trusted_variance = (TRUSTED_SIGMAS * scale) ** 2
         # The last step at which each node knew the position to within the trusted variance.
         self.last_sharp = np.full(bank.wiring.count, NEVER)
+        self._sharp_means = bank.pairs.means[: bank.wiring.count].copy()
         self._position_mean = np.diag(ceiling.is_position / len(bank.model.axes)).ravel()
 
-    def observe(self, covariances: Floats) -> None:
-        bank = self._bank
+    def observe(self, fused: Fused) -> None:
+        bank, (means, covariances) = self._bank, fused
         if bank.largest_trace < self._trusted_variance:
             self.last_sharp.fill(bank.step)
+            self._sharp_means[...] = means
         else:
             variances = covariances.reshape(len(covariances), -1) @ self._position_mean
-            self.last_sharp[variances < self._trusted_variance] = bank.step
+            is_sharp = variances < self._trusted_variance
+            self.last_sharp[is_sharp] = bank.step
+            np.copyto(self._sharp_means, means, where=is_sharp[:, None])
 
     def attempt(
         self,
@@ -82,9 +86,25 @@ class Gate:
             and self.last_sharp[row] != NEVER
         )
 
+    def blank_pair(self, row: int, widening: float) -> tuple[Floats, Floats]:
+        """The start of a new track at a node. `widening` scales its variance of speed."""
+        ceiling = self._bank.ceiling
+        means = self._bank.pairs.means[row : row + 1] * ceiling.is_position
+        return means, ceiling.blank(widening)[None]
+
+    def likely_widening(self, row: int) -> float:
+        """What admits a target as fast as the one last tracked."""
+        return max(1.0, (self._last_speed(row) / self._bank.ceiling.blank_speed) ** 2)
+
+    def _last_speed(self, row: int) -> float:
+        """In metres per step, when the node last knew the position well."""
+        model, mean = self._bank.model, self._sharp_means[row]
+        return math.hypot(*(model.transition @ mean - mean)[model.positions])
+
     def is_within_reach(self, row: int, miss: Floats) -> bool:
-        """Whether the nominal model could have carried the target so far since it was seen."""
-        model = self._bank.model
+        """Whether its last speed and the model's drift could have carried the target so far."""
+        model, steps = self._bank.model, self._bank.step - int(self.last_sharp[row])
         with np.errstate(all="ignore"):
-            _, drift = model.coast(self._bank.step - int(self.last_sharp[row]))
-        return not miss @ miss > self.limits[len(miss)] * drift.diagonal()[model.positions].max()
+            _, drift = model.coast(steps)
+        reach = math.sqrt(self.limits[len(miss)] * drift.diagonal()[model.positions].max())
+        return not math.hypot(*miss) > reach + self._last_speed(row) * steps

@@ -6,14 +6,17 @@ from rdkf_ros.core.bank import FilterBank
 from rdkf_ros.core.gate import Gate, Trial
 from rdkf_ros.core.sensors import Measurement, Sensor
 
-# A node uses all ranges until this many in a row fit.
+# A node uses every range of a smooth series until this many in a row fit.
 SETTLING_RANGES = 10
+# A track that is still closing in misses too, so a reflection must not come sooner than this.
+REFLECTING_RANGES = 20
 
 
 class Settling:
     def __init__(self, bank: FilterBank, gate: Gate) -> None:
         self._bank, self._gate = bank, gate
-        self._fitting: dict[int, tuple[int, int]] = {}  # A node's track, and its ranges that fit.
+        # A node's track, how many of its ranges fit, and the step of the last.
+        self._fitting: dict[int, tuple[int, int, int]] = {}
         self._misfits: dict[int, int] = {}
 
     def is_settled(self, row: int) -> bool:
@@ -22,11 +25,15 @@ class Settling:
     def accept(self, row: int) -> None:
         """Note a range that passed the gate."""
         self._misfits.pop(row, None)
-        self._fitting[row] = int(self._bank.pairs.restarts[row]), self._fitted(row) + 1
+        bank = self._bank
+        self._fitting[row] = int(bank.pairs.restarts[row]), self._fitted(row) + 1, bank.step
+
+    def unsettle(self, row: int) -> None:
+        self._fitting.pop(row, None)
 
     def overrule(self, row: int, sensor: Sensor, measurement: Measurement, trial: Trial) -> Trial:
         """The pair to take for a range that the gate refused."""
-        self._fitting.pop(row, None)
+        self.unsettle(row)
         return self._reflected(row, sensor, measurement, trial) or trial
 
     def _reflected(
@@ -36,7 +43,7 @@ class Settling:
         bank, model = self._bank, self._bank.model
         self._misfits[row] = self._misfits.get(row, 0) + 1
         anchors = bank.network.anchors[:, model.coordinates]
-        if self._misfits[row] < SETTLING_RANGES or not len(anchors):
+        if self._misfits[row] < REFLECTING_RANGES or not len(anchors):
             return None
         del self._misfits[row]
         centre = anchors.mean(axis=0)
@@ -52,7 +59,7 @@ class Settling:
 
     def _fitted(self, row: int) -> int:
         """How many ranges in a row have fitted the node's present track, while it was sharp."""
-        track, count = self._fitting.get(row, (None, 0))
-        is_sharp = self._gate.last_sharp[row] == self._bank.step
+        track, count, step = self._fitting.get(row, (None, 0, 0))
+        is_sharp = self._gate.last_sharp[row] >= step
         is_same = track == self._bank.pairs.restarts[row] and not self._bank.lost[row]
         return count if is_same and (is_sharp or count >= SETTLING_RANGES) else 0

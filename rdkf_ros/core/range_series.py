@@ -1,0 +1,46 @@
+"""An anchor's latest ranges. They tell a wild range from a true one without any track."""
+
+from collections import deque
+from functools import lru_cache
+from itertools import combinations
+
+from rdkf_ros.core.model import Model
+from rdkf_ros.core.sensors import Measurement, Sensor, covariance_of
+
+KEPT = 5
+# A line through two ranges is followed for at most this many times their distance in time.
+LONGEST_LEVER = 3.0
+
+
+class RangeSeries:
+    def __init__(self, model: Model, sensor: Sensor, limit: float) -> None:
+        """`limit` is the χ² gate of one value."""
+        self._model, self._sensor, self._limit = model, sensor, limit
+        self._ranges: deque[Measurement] = deque(maxlen=KEPT)
+
+    def add(self, measurement: Measurement) -> None:
+        self._ranges.append(measurement)
+
+    def is_smooth(self) -> bool | None:
+        """Whether the newest lies on a line with two earlier ones. None if those are too old."""
+        *earlier, newest = self._ranges
+        noise, verdict = covariance_of(self._sensor, newest).item(), None
+        for first, second in combinations(earlier, 2):
+            span, ahead = second.time_ns - first.time_ns, newest.time_ns - second.time_ns
+            if span <= 0 or abs(ahead) > LONGEST_LEVER * span:
+                continue
+            lever, start, end = ahead / span, first.values.item(), second.values.item()
+            miss = newest.values.item() - end - lever * (end - start)
+            drift = _drift(self._model, max(1, self._model.nearest_step(span + ahead)))
+            variance = noise * (1 + (1 + lever) ** 2 + lever**2)
+            # The line has absorbed the rest of the drift since the first.
+            variance += drift * (ahead / (span + abs(ahead))) ** 2
+            if miss**2 <= self._limit * variance:
+                return True
+            verdict = False
+        return verdict
+
+
+@lru_cache(maxsize=256)
+def _drift(model: Model, steps: int) -> float:
+    return float(model.coast(steps)[1].diagonal()[model.positions].max())
