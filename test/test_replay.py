@@ -115,3 +115,11 @@ def test_history_is_thinned_and_keeps_the_share_sent():
         history.add(step, np.zeros((1, 1)), None, np.array([step % 4 == 0], float))
     assert len(history.samples) == SAMPLES // 2
     assert {sample.sent.item() for sample in history.samples} == {0.25}
+
+
+def test_a_truth_too_sparse_to_score_is_reported(tmp_path, capsys):
+    rows = write(tmp_path, "time,sensor,x,y\n0,camera,1,2\n1,camera,1,2\n", "rows.csv")
+    truth = write(tmp_path, "time,x,y\n-1,1,2\n6,1,2\n", "truth.csv")
+    network, out = write(tmp_path, PAIR), tmp_path / "out"
+    status, _, err = rdkf(capsys, "replay", network, rows, "--truth", truth, "--out", out)
+    assert (status, "truths at most 5 s apart" in err) == (0, True)

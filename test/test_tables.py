@@ -138,3 +138,50 @@ def test_however_a_path_is_saved(tmp_path, content):
 def test_a_short_line_in_a_tum_file(tmp_path):
     with pytest.raises(RdkfError, match=r"path\.tum:2: has 3 values"):
         load_trajectory(write(tmp_path, "0 1 2 3 0 0 0 1\n1 2 3\n", "path.tum"), "xyz")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'time,sensor,x (mm),y\n0,camera,"1,500",2\n1,camera,"2,250",2\n',
+        'time,sensor,x,y\n0,camera,"1,050",2\n1,camera,950,2\n',
+        "time (ms);sensor;x;y\n1.000;camera;1;2\n1.100;camera;1;2\n",
+    ],
+)
+def test_what_may_be_a_thousands_separator_is_refused(tmp_path, content):
+    with pytest.raises(RdkfError, match=r"csv:2: .* a decimal mark or a thousands separator"):
+        read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "x"),
+    [
+        ("time;sensor;x;y\n1,000;camera;1,500;2,000\n", 1.5),
+        ("time;sensor;x (mm);y\n0,1;camera;1,500;2\n", 0.0015),
+        ("time,sensor,x (mm),y\n1,camera,1.500,2\n", 0.0015),
+    ],
+)
+def test_three_decimals_are_otherwise_decimals(tmp_path, content, x):
+    assert rows(read(tmp_path, content))[0][2] == pytest.approx([x, 2])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "# time (s)\tx (mm)\ty (mm)\tz (mm)\n0\t1000\t2000\t0\n1\t3000\t4000\t0\n",
+        "# time\tframe\tx\ty\n0\t7\t1\t2\n1\t8\t3\t4\n",
+        "# timestamp(s) tx ty tz qx qy qz qw\n0 1 2 0 0 0 0 1\n1 3 4 0 0 0 0 1\n",
+        "# x and y of the robot\ntime x y z\n0 1 2 0\n1 3 4 0\n",
+    ],
+)
+def test_a_path_s_header_is_honoured(tmp_path, content):
+    assert load_trajectory(write(tmp_path, content, "path.txt"), "xy")[1].tolist() == [
+        [1, 2],
+        [3, 4],
+    ]
+
+
+@pytest.mark.parametrize("header", ["time y x z", "# t id x y", "# t[ms] x[mm] y[mm] z[mm]"])
+def test_a_header_that_is_not_tums_is_refused(tmp_path, header):
+    with pytest.raises(RdkfError, match=r"path\.txt:1: .* this header differs"):
+        load_trajectory(write(tmp_path, f"{header}\n0 1 2 0\n1 3 4 0\n", "path.txt"), "xy")

@@ -10,6 +10,7 @@ from rdkf_ros.config.reader import load_network
 from rdkf_ros.config.writer import to_yaml
 from rdkf_ros.core.assumptions import structural_faults
 from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.core.model import NANOSECONDS
 from rdkf_ros.core.network import Network
 from rdkf_ros.core.team import Radio
 from rdkf_ros.offline import replay as replaying
@@ -17,6 +18,7 @@ from rdkf_ros.offline import study_report
 from rdkf_ros.offline import tune as tuning
 from rdkf_ros.offline.judges import RecordedJudge, SimulatedJudge
 from rdkf_ros.offline.output import staged
+from rdkf_ros.offline.playback import TRUTH_GAP_NS
 from rdkf_ros.offline.sources import load_recording
 from rdkf_ros.offline.study import Study
 from rdkf_ros.offline.study_figures import draw_all
@@ -34,6 +36,9 @@ def replay(arguments: Namespace) -> None:
     print(replaying.describe(summary, recording))
     if summary["share_lost"] == 1:
         warn(["no node ever located the target; do the recorded sensors see every axis?"])
+    elif arguments.truth and summary["rms_error"] is None:
+        gap = TRUTH_GAP_NS // NANOSECONDS
+        warn([f"no error can be given: no estimate lies between truths at most {gap} s apart"])
     note(f"wrote estimates.csv, paths/, replay.png and summary.json to {arguments.out}")
 
 

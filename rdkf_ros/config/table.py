@@ -10,6 +10,7 @@ from pathlib import Path
 
 from rdkf_ros.config.cells import CellParser
 from rdkf_ros.config.text import InputError, open_text, quote
+from rdkf_ros.config.thousands import ThousandsWatch
 
 HEADER_WITHIN = 50  # lines
 
@@ -40,6 +41,7 @@ class Table:
         self._parser = CellParser()
         self._cells: list[str] = []
         self._separator, self._header_line, self._header = self._find_header(required)
+        self._thousands = ThousandsWatch(self._separator)
         self._names = [_split_unit(cell) for cell in self._header]
         self._columns: dict[str, tuple[int, str]] = {}
         self.line = self._header_line
@@ -82,18 +84,22 @@ class Table:
                     self.line = self._header_line + rows.line_num + 1
             except csv.Error as error:
                 raise self.error(f"cannot be read as CSV ({error}); check its quotes") from None
+        if doubt := self._thousands.doubt():
+            raise InputError(self.path, *doubt)
 
     def text(self, name: str) -> str:
         index = self._columns[name][0]
         return self._cells[index] if index < len(self._cells) else ""
 
     def number(self, name: str) -> float:
+        self._watch(name)
         try:
             return self._parser.number(self.text(name)) * _FACTORS[self._columns[name][1]]
         except ValueError as error:
             raise self.error(f"{name}: {error}") from None
 
     def time_ns(self) -> int:
+        self._watch("time")
         unit = Decimal(_SECONDS.get(self._columns["time"][1], "1"))
         try:
             return self._parser.time_ns(self.text("time"), unit)
@@ -102,6 +108,10 @@ class Table:
 
     def error(self, cause: str) -> InputError:
         return InputError(self.path, self.line, cause)
+
+    def _watch(self, name: str) -> None:
+        if self._thousands.is_possible:
+            self._thousands.see(self.line, name, self._columns[name][1], self.text(name))
 
     def _is_data(self) -> bool:
         cells = self._cells

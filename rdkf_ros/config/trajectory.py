@@ -15,6 +15,7 @@ from rdkf_ros.core.model import AXES, NANOSECONDS
 from rdkf_ros.core.sensors import LARGEST_VALUE
 
 TUM_COLUMNS = "t x y z qx qy qz qw"
+_AXIS = re.compile(r"(?:t|p|pos|position)?[_.]?([xyz])(?:_\w+)?")
 
 
 def read_points(path: Path, axes: str) -> Iterator[tuple[int, list[float]]]:
@@ -41,23 +42,29 @@ def load_trajectory(path: Path, axes: str) -> tuple[Floats, Floats]:
 
 
 def _is_tum(path: Path) -> bool:
-    """A TUM file has no header, and spaces between its numbers."""
+    """A TUM file has spaces between its numbers, and no header but a comment."""
+    has_tabbed_header = False
     with open_text(path) as stream:
         for line in islice(stream, HEADER_WITHIN):
             if re.search(r"(?i)time[^,;\t|]*[,;\t|]", line) and not line.startswith("#"):
                 return False
             if re.match(r"\s*[-+.\d][-+.,:\dTZeE]*(\s+[-+.\d][-+.,\deE]*){3,}\s*$", line):
-                return True
+                return not (has_tabbed_header and "\t" in line)
+            has_tabbed_header |= bool(re.search(r"(?i)(^|[#\t]) *time\b[^\t]*\t(.*\t)? *x\b", line))
     return path.suffix.lower() == ".tum"
 
 
 def _tum_points(path: Path, axes: str) -> Iterator[tuple[int, list[float]]]:
     parser, has_begun = CellParser(), False
+    titles: list[tuple[int, str]] = []
     with open_text(path) as stream:
         for line, text in enumerate(stream, 1):
             cells = text.partition("#")[0].strip("\x1a").split()
             if not cells or not (has_begun or cells[0][0] in "+-.0123456789"):
+                titles += [] if has_begun else [(line, text)]
                 continue
+            while titles:
+                _check_tum_title(path, *titles.pop(), len(cells))
             has_begun = True
             if len(cells) not in (4, 8):
                 raise InputError(path, line, f"has {len(cells)} values; TUM is `{TUM_COLUMNS}`")
@@ -67,6 +74,20 @@ def _tum_points(path: Path, axes: str) -> Iterator[tuple[int, list[float]]]:
             except ValueError as error:
                 raise InputError(path, line, str(error)) from None
             yield time, point
+
+
+def _check_tum_title(path: Path, line: int, text: str, columns: int) -> None:
+    """Refuse a line that names other columns or units than TUM's, which would be misread."""
+    names = re.findall(r"[a-z][\w.]*", re.sub(r"\(.*?\)|\[.*?\]", " ", text.lower()))
+    axes = [match[1] if (match := _AXIS.fullmatch(name)) else "" for name in names]
+    if len(names) != columns or not {"x", "y"} <= set(axes):
+        return
+    if axes[1:3] != ["x", "y"] or re.search(r"(?i)[(\[_] *(mm|cm|ms|us|ns)\b", text):
+        cause = (
+            f"a file with spaces between its numbers is read as TUM, `{TUM_COLUMNS}` in seconds "
+            "and metres, and this header differs. Save it as CSV"
+        )
+        raise InputError(path, line, cause)
 
 
 def _csv_points(path: Path, axes: str) -> Iterator[tuple[int, list[float]]]:
