@@ -1,4 +1,7 @@
-# One node's information pair at one step. It is sent on a trigger event only.
+# One node's information pair at one step. It is sent on a trigger event or as a heartbeat.
+
+int64 NEVER_RESTARTED=-4611686018427387904
+uint16 NEVER_CONFIRMED=65535
 
 # The time of the step, and the frame of the network.
 std_msgs/Header header
@@ -15,11 +18,11 @@ uint32 model_id
 float64 tolerance
 # While the sender is silent: true to keep omega, false to predict it.
 bool hold
-# The step at which the track last began anew somewhere else, or -2^62. The newest track wins.
-int64 restart_step
-# For x, y and z, the steps since any sensor agreed with the track, or 65535. While one does, a
-# sensor that disagrees is taken to be at fault.
-uint16[3] unconfirmed
+# The step at which the track last began anew somewhere else. The newest track wins.
+int64 restart_step -4611686018427387904
+# For x, y and z, the steps since any sensor agreed with the track. While one does, a sensor that
+# disagrees is taken to be at fault.
+uint16[3] unconfirmed [65535, 65535, 65535]
 # q = omega (x - origin). Empty means zero; it is set where large coordinates would cost digits.
 float64[] origin
 float64[] q

@@ -29,6 +29,8 @@ class NodeFilter:
     """
 
     def __init__(self, network: Network, name: str) -> None:
+        _require(network, Network, "the result of load_network()")
+        _require(name, str, "a node's name")
         network.node(name)
         tolerance = node_tolerances(network).item(network.indices[name])
         self._filter = LocalFilter(network, name, tolerance)
@@ -54,25 +56,31 @@ class NodeFilter:
     ) -> None:
         """Queue what the sensor measured: its `axes` in order, a range, or a range and a bearing.
 
-        The keywords supply what the network file leaves out.
+        The keywords supply what the network file leaves out. `covariance` is a matrix, its
+        diagonal, or one variance for all values.
         """
         if self._filter.measurements is None:
             raise RdkfError(f"{self.name} is a relay: the network file gives it no `sensor`")
         position = None
         if sensor_position is not None:
             position = np.append(_numbers(sensor_position, 1), 0.0)[:3]
+        measured = _numbers(values, 1)
+        matrix = None if covariance is None else _numbers(covariance, 1)
+        if matrix is not None and matrix.shape in ((1,), (measured.size,)):
+            matrix = np.diag(np.broadcast_to(matrix, measured.size))
         self._filter.measurements.add(
             Measurement(
                 _nanoseconds(time),
-                _numbers(values, 1),
-                None if covariance is None else _numbers(covariance, 2),
+                measured,
+                matrix,
                 position,
-                sensor_yaw,
+                None if sensor_yaw is None else _number(sensor_yaw),
             )
         )
 
     def add_pair(self, pair: InfoPair) -> None:
         """Queue a neighbour's pair. It may be late, early, repeated or out of order."""
+        _require(pair, InfoPair, "an InfoPair, as from InfoPair.from_bytes()")
         self._filter.pairs.add(pair)
 
     def begin_step(self, time: float) -> InfoPair | None:
@@ -92,7 +100,20 @@ class NodeFilter:
         self._filter.reset()
 
 
+def _require(value: object, kind: type, wanted: str) -> None:
+    if not isinstance(value, kind):
+        raise RdkfError(f"expected {wanted}, and got a {type(value).__name__}")
+
+
+def _number(value: float) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise RdkfError(f"{value!r} is not a number") from None
+
+
 def _nanoseconds(time: float) -> int:
+    time = _number(time)
     if not abs(time) < LARGEST_SECONDS:
         raise RdkfError(f"{time!r} is not a time in seconds")
     seconds = math.floor(time)

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 
 ENDING = (signal.SIGINT, signal.SIGTERM)
 _HELD = (*ENDING, signal.SIGHUP) if hasattr(signal, "SIGHUP") else ENDING
+_FIRST_PARENT = os.getppid()
 
 
 class StopFlag:
@@ -56,6 +57,17 @@ def starting_children() -> Iterator[None]:
 def accept_signals() -> None:
     if hasattr(signal, "pthread_sigmask"):
         signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING)
+
+
+def has_ended(ancestor: int) -> bool:
+    """Whether the process that started this one is gone. A debugger may stand between them."""
+    if ancestor == _FIRST_PARENT or os.name != "posix":
+        return os.getppid() != _FIRST_PARENT
+    try:
+        os.kill(ancestor, 0)
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return False
 
 
 def use_one_thread() -> None:

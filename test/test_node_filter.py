@@ -10,6 +10,7 @@ from support import ROOT, camera, ring, rms, run, sense
 
 import rdkf_ros
 from rdkf_ros import InfoPair, NodeFilter, RdkfError
+from rdkf_ros.core.health import Health
 from rdkf_ros.core.measurement_inbox import CAPACITY
 from rdkf_ros.core.network import Prior
 from rdkf_ros.core.sensors import Sensor
@@ -92,6 +93,55 @@ def test_two_processes_that_run_one_node_are_noticed():
     for k, twins in enumerate(zip(pairs_of(ALWAYS, 3), pairs_of(ALWAYS, 3), strict=True)):
         step(node, k / 10, *twins)
     assert reasons(node) == ["pair_duplicate", "pair_twin", "pair_twin"]
+
+
+def verdict(node):
+    return Health().verdict(0.0, node._filter, [])[1]
+
+
+def test_twins_that_send_at_different_steps_are_reported_and_a_restart_is_not():
+    node, first, second = NodeFilter(ALWAYS, "n1"), pairs_of(ALWAYS, 9), pairs_of(ALWAYS, 9)
+    for k, pairs in enumerate([first, first, second, second]):
+        step(node, k / 10, pairs[k])
+    assert verdict(node) == "tracking"
+    step(node, 0.4, first[4])
+    assert verdict(node) == "two processes run the node n0"
+
+
+def test_a_sensor_that_gives_only_outliers_is_reported():
+    network = ring(camera(), camera(), alpha=0.0)
+    node, verdicts = NodeFilter(network, "n1"), []
+    for k, pair in enumerate(pairs_of(network, 60)):
+        node.add_measurement(
+            k / 10, [k / 10 + 5 * (10 <= k < 50), np.linalg.solve(pair.omega, pair.q)[1]]
+        )
+        step(node, k / 10, pair)
+        verdicts.append(verdict(node))
+    assert (verdicts[30], verdicts[-1]) == ("tracking", "tracking")
+    assert "all recent measurements are outliers" in verdicts[45]
+
+
+@pytest.mark.parametrize("covariance", [4, [4, 4], [[4, 0], [0, 4]]])
+def test_a_covariance_may_be_a_variance_or_a_diagonal(covariance):
+    node = NodeFilter(ring(Sensor(axes="xy")), "n0")
+    node.add_measurement(0.0, [1, 2], covariance=covariance)
+    np.testing.assert_allclose(step(node, 0.0)[1].covariance[:2, :2], 4 * np.eye(2), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda _: NodeFilter("network.yaml", "n0"),
+        lambda _: NodeFilter(ALWAYS, 0),
+        lambda node: node.add_pair(None),
+        lambda node: node.add_pair(b"pair"),
+        lambda node: node.begin_step(None),
+        lambda node: node.add_measurement(0.0, [1, 2], sensor_yaw="north"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_an_rdkf_error(call):
+    with pytest.raises(RdkfError, match=r"expected|is not a number"):
+        call(NodeFilter(ALWAYS, "n0"))
 
 
 def test_a_node_that_joins_late_does_not_publish_its_stale_prior():

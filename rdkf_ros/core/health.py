@@ -11,6 +11,9 @@ from rdkf_ros.core.refusals import Refusal
 LINGER, REPEAT = 5.0, 60.0
 # The filter deals with these as a matter of course.
 ROUTINE = frozenset(("outlier", "out_of_range", "duplicate", "pair_duplicate", "pair_overtaken"))
+# Steps with outliers only. A turn or a jump of the target is believed much sooner.
+STEPS_TO_WARN = 30
+TWIN_STEPS = 1000  # For which a twin is remembered where there is no heartbeat.
 
 
 class Level(IntEnum):
@@ -48,7 +51,11 @@ def _complaints(local: LocalFilter) -> Iterator[str]:
     network = local.network
     if local.state != "tracking":
         yield "the track is lost" if local.state == "lost" else "not every axis has been seen yet"
+    if local.refusing_steps >= STEPS_TO_WARN:
+        yield "all recent measurements are outliers; check the sensor, its mount and its `sigma`"
     for name, link in local.pairs.links.items():
+        if (local.step or 0) - link.twin_step < min(network.timeout_steps, TWIN_STEPS):
+            yield f"two processes run the node {name}"
         if (local.step or 0) - max(link.last_step, local.first_step) > network.timeout_steps:
             yield f"neighbour {name} is not heard"
         elif abs(link.clock_offset or 0.0) > max(2 * network.model.period, 0.2):

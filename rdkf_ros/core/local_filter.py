@@ -50,6 +50,7 @@ class LocalFilter:
         self.measurements = MeasurementInbox(network, sensor, self.refusals) if sensor else None
         self.pairs = PairInbox(network, self.node.hears, self.refusals)
         self.steps = self.sent = self.used = self.first_step = 0
+        self.refusing_steps = 0  # Those with outliers, since a measurement was last used.
         self.state: TrackState = "waiting"
         self._wiring = wire(network, [network.indices[name]], links=True)
         self._corrector: Corrector | None = None
@@ -64,7 +65,7 @@ class LocalFilter:
 
     def reset(self, *, to_prior: bool = True) -> None:
         """Forget the track and all that waits. The prior holds only if time begins again."""
-        self._uses_prior = to_prior
+        self._uses_prior, self.refusing_steps = to_prior, 0
         self._corrector, self._is_open, self.state = None, False, "waiting"
         self.pairs.clear()
         if self.measurements is not None:
@@ -76,13 +77,15 @@ class LocalFilter:
             raise RdkfError("a step is under way: call finish_step() before the next begin_step()")
         corrector = self._advance_to(step)
         if self.measurements and self.node.sensor:
-            for measurement in self.measurements.take(step):
+            due = self.measurements.take(step)
+            self.refusing_steps += bool(due)
+            for measurement in due:
                 refusal = corrector.correct(0, self.node.sensor, measurement)
                 if refusal:
                     self.refusals.add(refusal)
                 else:
                     self.used += 1
-                    self._is_informed = True
+                    self._is_informed, self.refusing_steps = True, 0
         self._is_open = True
         self.steps += 1
         return self._own_pair(corrector.bank) if len(corrector.bank.trigger()) else None

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
@@ -146,15 +147,28 @@ class Network:
     def model_id(self) -> int:
         """A fingerprint of all that a node must share with its neighbours to read their silence."""
         model, settings = self.model, self.settings
-        # Nine digits, so that machines that round differently still agree.
         shared = (settings.delta, settings.heartbeat, settings.lost_sigma or 0.0)
         numbers = (*model.transition.flat, *model.noise.flat, *shared)
         parts = (self.frame, *model.states, str(model.period_ns), settings.preset)
-        text = " ".join((*parts, *(f"{number + 0.0:.9g}" for number in numbers)))
-        return zlib.crc32(text.encode()) or 1
+        return _fingerprint(parts, numbers)
+
+    @cached_property
+    def system_id(self) -> int:
+        """A fingerprint of all that the local tolerances follow from, besides b."""
+        model, sensors = self.model, sorted(self.sensors.items())
+        parts = (*model.states, *(f"{name}:{sensor.axes}" for name, sensor in sensors))
+        noises = (sensor.covariance for _, sensor in sensors if sensor.covariance is not None)
+        matrices = (model.transition, model.noise, *noises)
+        return _fingerprint(parts, (float(x) for matrix in matrices for x in matrix.flat))
 
     @cached_property
     def anchors(self) -> Floats:
         """The fixed positions of the range sensors, one per row."""
         ranging = (sensor for sensor in self.sensors.values() if sensor.kind == "range")
         return np.array([s.position for s in ranging if s.position is not None]).reshape(-1, 3)
+
+
+def _fingerprint(parts: Iterable[str], numbers: Iterable[float]) -> int:
+    # Nine digits, so that machines that round differently still agree.
+    text = " ".join((*parts, *(f"{number + 0.0:.9g}" for number in numbers)))
+    return zlib.crc32(text.encode()) or 1

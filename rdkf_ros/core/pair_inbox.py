@@ -31,22 +31,24 @@ class Link:
     lost: int = 0
     late: int = 0
     last_step: int = NEVER
+    twin_step: int = NEVER  # The last at which two sessions were sending.
     # Seconds by which its pairs arrive before their time: its clock's lead, less the delay.
     clock_offset: float | None = None
     _session: int | None = None
     _earlier_session: int | None = None
+    _session_start: int = NEVER
     _sequence: int = 0
     _missing: deque[int] = field(default_factory=lambda: deque(maxlen=32))
 
     def is_twin(self, pair: InfoPair) -> bool:
         """Whether a session that seemed to have ended is still sending."""
-        return pair.session == self._earlier_session
+        return pair.session == self._earlier_session and pair.step >= self._session_start
 
     def count(self, pair: InfoPair) -> None:
         """Keep the count of lost messages. One that was only overtaken is not lost."""
         gap = (pair.sequence - self._sequence) % 2**32
         if pair.session != self._session:
-            self._earlier_session = self._session
+            self._earlier_session, self._session_start = self._session, pair.step
             self._session, self._sequence = pair.session, pair.sequence
             self._missing.clear()
         elif gap == 1:
@@ -109,6 +111,7 @@ class PairInbox:
                 continue
             link = self.links[pair.sender]
             is_twin = link.is_twin(pair)
+            link.twin_step = step if is_twin else link.twin_step
             link.count(pair)
             if is_twin and pair.step <= link.last_step:
                 self._refuse(
@@ -140,7 +143,7 @@ class PairInbox:
     def clear(self) -> None:
         for link in self.links.values():
             link.waiting.clear()
-            link.last_step = NEVER
+            link.last_step = link.twin_step = NEVER
 
     def _due(self, link: Link, step: int) -> list[InfoPair]:
         due = []

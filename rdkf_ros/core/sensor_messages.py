@@ -67,11 +67,14 @@ def to_measurement(
     if sensor.kind == "range":
         return _range(message, time_ns, mount)
     point, covariance = point_of(message)
-    if sensor.kind == "range_bearing":
-        return _range_and_bearing(point, time_ns, sensor, mount, is_absolute=source == frame)
-    axes = [AXES.index(axis) for axis in sensor.axes]
     if sensor.covariance is not None:
         covariance = None
+    if sensor.kind == "range_bearing":
+        is_absolute = source == frame
+        return _range_and_bearing(
+            point, covariance, time_ns, sensor, mount, is_absolute=is_absolute
+        )
+    axes = [AXES.index(axis) for axis in sensor.axes]
     if mount is None:
         return Measurement(
             time_ns, point[axes], None if covariance is None else covariance[np.ix_(axes, axes)]
@@ -116,17 +119,28 @@ def _range(message: Any, time_ns: int, mount: Mount | None) -> Measurement | Ref
 
 
 def _range_and_bearing(
-    point: Floats, time_ns: int, sensor: Sensor, mount: Mount | None, *, is_absolute: bool
+    point: Floats,
+    covariance: Floats | None,
+    time_ns: int,
+    sensor: Sensor,
+    mount: Mount | None,
+    *,
+    is_absolute: bool,
 ) -> Measurement:
     """The message holds the target as a point, usually in the sensor's own frame."""
     (x, y), position, yaw = point[:2].tolist(), None, None
     if mount:
         turned = Mount(mount.frame, mount.rotation, np.zeros(3))
-        x, y = _transformed(point, None, turned, [0, 1])[0].tolist()
+        point, covariance = _transformed(point, covariance, turned, [0, 1])
+        x, y = point.tolist()
         position, yaw = mount.translation, 0.0
     elif is_absolute and sensor.position is not None:
         x, y, yaw = x - sensor.position[0], y - sensor.position[1], 0.0
     # Where (x, y) is along the network's axes, the file's heading must not turn it again.
     heading = sensor.yaw or 0.0 if yaw is not None else 0.0
     values = np.array([math.hypot(x, y), math.atan2(y, x) - heading])
-    return Measurement(time_ns, values, None, position, yaw)
+    if covariance is not None:
+        with np.errstate(all="ignore"):
+            to_polar = np.array([[x, y], [-y, x]]) / [[values[0]], [values[0] ** 2]]
+            covariance = to_polar @ covariance[:2, :2] @ to_polar.T
+    return Measurement(time_ns, values, covariance, position, yaw)

@@ -79,10 +79,13 @@ def screen(sensor: Sensor, measurement: Measurement) -> Refusal | None:
             return Refusal("not_finite", f"a measurement's {column} is {value}")
     if sensor.covariance is None:
         covariance = measurement.covariance
-        if covariance is None or covariance.shape != 2 * values.shape:
+        if covariance is None:
             return Refusal(
                 "no_covariance", "a measurement has no covariance: give the sensor a `sigma`"
             )
+        if covariance.shape != 2 * values.shape:
+            detail = f"a covariance of shape {covariance.shape} is not one of {', '.join(columns)}"
+            return Refusal("wrong_size", detail)
         if not is_covariance(covariance):
             return Refusal(
                 "bad_covariance",

@@ -10,12 +10,15 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from rdkf_ros.config.schema import schema
 from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.core.network import Timing
 from rdkf_ros.nodes.plan import Process
 
 RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service")
 # Parameters of a node that runs alone. In a host, the plan decides them.
 PLANNED = frozenset(("network", "node", "seed", "motion", "trajectory"))
+FILE_KEYS = frozenset((*schema()["properties"], *vars(Timing())))
 
 
 def best_effort(depth: int) -> QoSProfile:
@@ -49,6 +52,10 @@ class HostedNode(Node):
         """Declare the values in force. A given name that is nearly a known one is an error."""
         # In a shared process, the filter nodes answer for the parameters that all are given.
         for name in self.given.keys() - values.keys() if self._is_alone or also_known else ():
+            if name.split(".")[0] in FILE_KEYS:
+                raise RdkfError(
+                    f"the parameter {name!r} would do nothing; set it in the network file"
+                )
             if guesses := get_close_matches(name, [*values, *also_known], n=1, cutoff=0.75):
                 hint = f"did you mean {guesses[0]!r}?" if guesses[0] != name else "leave it out"
                 raise RdkfError(f"the parameter {name!r} would do nothing; {hint}")

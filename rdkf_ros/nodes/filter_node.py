@@ -36,6 +36,10 @@ class FilterNode(HostedNode):
         spec = network.node(name)
         super().__init__(name, process)
         keys = {key: self.given[key] for key in self.given.keys() & vars(network.settings).keys()}
+        if keys.get("lost_sigma") == ceiling_of(network).lost_sigma:
+            del keys[
+                "lost_sigma"
+            ]  # As in a dump of the parameters. Stated, it would alter model_id.
         try:
             network = override_filter(network, keys)
         except RdkfError as error:
@@ -175,6 +179,7 @@ class FilterNode(HostedNode):
         self._missed = missed
         values = counters(local, sensor.clock_offset if sensor else None) | {
             "missed deadlines": str(missed),
+            "preset": local.network.settings.preset,
             "tolerance": repr(local.tolerance),
             "neighbours connected": str(
                 sum(link.get_publisher_count() > 0 for link in self._links)

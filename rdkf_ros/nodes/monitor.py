@@ -32,6 +32,7 @@ class Monitor(Node):
         self.history = History(names, model.axes)
         self._first_stamp: int | None = None
         self._step = 0
+        self._preset: str = plan.network.settings.preset
         self._error = math.nan
         self._truths: dict[int, Floats] = {}
         self._estimates: dict[int, Floats] = {}
@@ -65,7 +66,7 @@ class Monitor(Node):
 
     def summary(self) -> str:
         totals, nodes = sum(self._reports, Counter[str]()), len(self._reports)
-        tracking, preset = self._tracking, self._network.settings.preset
+        tracking, preset = self._tracking, self._preset
         lines = [
             f"{tracking} of {nodes} nodes are tracking after {self._step} steps ({preset} filter)"
         ]
@@ -122,6 +123,7 @@ class Monitor(Node):
             report = Counter(
                 {key: int(values[key]) for key in ("steps", "pairs sent", "missed deadlines")}
             )
+            self._preset = values["preset"]  # A parameter may have replaced the file's.
             report["tracking"] = values["track"] == "tracking"
             change, self._reports[place] = report - self._reports[place], report
             if change["steps"]:

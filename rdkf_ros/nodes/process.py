@@ -1,7 +1,6 @@
 """Build the nodes of one process, and run them until it is told to end."""
 
 import gc
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -24,7 +23,7 @@ from rdkf_ros.nodes.plan import Process
 from rdkf_ros.nodes.simulator import Simulator
 from rdkf_ros.nodes.tolerances import ToleranceService
 from rdkf_ros.nodes.visualiser import Visualiser
-from rdkf_ros.process_control import StopFlag
+from rdkf_ros.process_control import StopFlag, has_ended
 
 _ROLES = {"simulator": Simulator, "tolerance_service": ToleranceService, "visualiser": Visualiser}
 
@@ -59,7 +58,7 @@ def run_process(kind: str, argv: Sequence[str]) -> None:
         stop, nodes = StopFlag(), []
 
         def is_over() -> bool:
-            return stop.is_set or process.parent not in (None, os.getppid())
+            return stop.is_set or (process.parent is not None and has_ended(process.parent))
 
         for node in _build(process, network):
             nodes.append(node)

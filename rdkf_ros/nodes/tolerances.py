@@ -29,8 +29,10 @@ class ToleranceService(HostedNode):
         network = self._network
         tolerance = network.settings.tolerance if request.tolerance < 0 else request.tolerance
         try:
-            if request.model_id not in (0, network.model_id):
-                raise RdkfError("the service runs another network file, or another preset")
+            if request.system_id not in (0, network.system_id):
+                raise RdkfError(
+                    "the service runs another network file, with another model or sensors"
+                )
             if not tolerance <= LARGEST_TOLERANCE:
                 raise RdkfError(f"the tolerance {tolerance} is too large")
             if self._latest is None or self._latest[0] != tolerance:
@@ -49,7 +51,7 @@ class ToleranceClient:
     def __init__(self, node: Node, network: Network, name: str) -> None:
         self._node, self._name = node, name
         self._request = ComputeTolerances.Request(
-            model_id=network.model_id, tolerance=float(network.settings.tolerance)
+            system_id=network.system_id, tolerance=float(network.settings.tolerance)
         )
         self._client = node.create_client(ComputeTolerances, SERVICE)
         self._future: Any = None

@@ -51,6 +51,7 @@ class Rig:
         self.executor.add_node(self.node)
         self.processes, self.hosted = [], {}
         self.reports, self.estimates = {}, defaultdict(list)
+        self.verdicts = defaultdict(set)
         self.now = 0
         self._repeats = defaultdict(int)
         self._clock = self.node.create_publisher(Clock, "/clock", 1)
@@ -128,6 +129,10 @@ class Rig:
 
     def value(self, name, key):
         return self.reports.get(name, {}).get(key, "0")
+
+    def has_said(self, name, words, level=1):
+        """Whether any report said so. The latest may not: problems expire by the wall clock."""
+        return any(words in text and level == its for its, text in self.verdicts[name])
 
     def count(self, name, key):
         return int(self.value(name, key))
@@ -210,4 +215,5 @@ class Rig:
         name = status.name.removeprefix("rdkf: ")
         values = {item.key: item.value for item in status.values}
         self.reports[name] = values | {"level": status.level[0], "message": status.message}
+        self.verdicts[name].add((status.level[0], status.message))
         self._repeats[name] += stamp_ns(message) == self.now * MS

@@ -21,7 +21,7 @@ def test_the_demo_tracks_with_a_hundred_nodes(rig):
     estimates = rig.listen(Odometry, "/relay80/estimate")
     process = rig.spawn(*RDKF, "demo", "--duration", 600)
     rig.until(lambda: len(estimates) > 20 and "100 of 100 tracking   error" in rig.log())
-    assert {"sensor1", "relay80", "rdkf_simulator"} <= set(rig.node.get_node_names())
+    rig.until(lambda: {"sensor1", "relay80", "rdkf_simulator"} <= set(rig.node.get_node_names()))
     process.terminate()
     assert process.wait(60) == 0
     assert "of 100 nodes are tracking" in rig.log()

@@ -4,11 +4,14 @@ from array import array
 
 import numpy as np
 import pytest
+from geometry_msgs.msg import PointStamped
 from rdkf_ros.msg import InfoPair
 from rig import point
 from support import PAIR, write
 
 from rdkf_ros import NodeFilter, load_network
+from rdkf_ros.core.info_pair import LONG_AGO
+from rdkf_ros.core.pairs import NEVER
 from rdkf_ros.nodes.conversions import fill_pair_message
 
 
@@ -35,6 +38,11 @@ def camera(rig):
     return messages, send
 
 
+def test_a_message_s_defaults_claim_no_restart_and_no_confirmation():
+    assert InfoPair().restart_step == InfoPair.NEVER_RESTARTED == NEVER
+    assert set(InfoPair().unconfirmed) == {InfoPair.NEVER_CONFIRMED} == {LONG_AGO}
+
+
 def test_bad_pairs_are_refused_counted_and_named(rig, camera):
     messages, send = camera
     faults = [
@@ -53,7 +61,7 @@ def test_bad_pairs_are_refused_counted_and_named(rig, camera):
     assert rig.estimate("mast", 100).pose.pose.position.y == pytest.approx(2)
     reasons = [reason for reason, _, _ in faults]
     assert all(rig.count("mast", f"refused: pair_{r}") == reasons.count(r) for r in reasons)
-    assert rig.reports["mast"]["level"] == 1
+    assert rig.has_said("mast", "the pair of 'camera'")
     assert "the pair of 'camera' for step 100 is from another model" in rig.log()
 
 
@@ -75,7 +83,7 @@ def test_lost_late_and_repeated_pairs_and_a_clock_two_seconds_ahead(rig, camera)
     )
     send(messages[27])
     rig.step(107)
-    assert "2.00 s ahead of this node's clock" in rig.value("mast", "message")
+    assert rig.has_said("mast", "2.00 s ahead of this node's clock")
     assert float(rig.value("mast", "clock offset (s)")) == pytest.approx(2, abs=0.1)
 
 
@@ -83,15 +91,20 @@ def test_a_killed_neighbour_leaves_and_rejoins(rig):
     text = PAIR + "filter: {heartbeat: 0.3}"
     rig.host(text, "mast")
     rig.step(99)
+    publisher = rig.node.create_publisher(PointStamped, "/camera/measurement", 10)
 
     def run_camera(steps, x):
         process = rig.host(text, "camera")
-        publish = rig.sensor("camera")
+        # Repeated, since the killed process's subscription still counts as a match.
+        rig.until(
+            lambda: rig.count("camera", "measurements received"),
+            lambda: publisher.publish(point(100 * steps[0], x, 2)),
+        )
         rig.until(
             lambda: rig.count("camera", "listeners") and rig.count("mast", "estimate listeners")
         )
         for step in steps:
-            publish(point(100 * step, x, 2))
+            publisher.publish(point(100 * step, x, 2))
             rig.step(step)
             if step > steps[0] + 2 and rig.value("mast", "message") == "tracking":
                 position = rig.estimate("mast", step).pose.pose.position

@@ -1,11 +1,12 @@
 """The clock, the reset service, names and parameters, over real DDS."""
 
+import json
 import sys
 
 import numpy as np
 import pytest
 from nav_msgs.msg import Odometry
-from rcl_interfaces.srv import GetParameters, SetParameters
+from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rdkf_ros.srv import ComputeTolerances
 from rig import MS, point
@@ -14,6 +15,7 @@ from support import PAIR, ROOT, VECTORS, write
 from visualization_msgs.msg import Marker, MarkerArray
 
 from rdkf_ros.core.sensor_messages import stamp_ns
+from rdkf_ros.nodes.plan import Process
 
 LINKS = {"camera": (1, 1), "mast": (1, 1)}
 
@@ -76,12 +78,37 @@ def test_namespaces_remapping_and_parameters(rig):
     [
         ("alhpa:=1", "did you mean 'alpha'"),
         ("node:=camera", "here it is an argument"),
+        ("timing.max_age:=3", "set it in the network file"),
         ("gate:=2", "the parameter gate: must be at most 1"),
     ],
 )
 def test_a_parameter_that_would_do_nothing_ends_the_start(rig, parameter, words):
     assert rig.host(PAIR, "mast", ros=("-p", parameter)).wait(60) == 2
     assert words in rig.log()
+
+
+def test_a_node_started_from_its_own_parameters_still_hears_the_others(rig):
+    rig.host(PAIR, "camera")
+    names = rig.call(ListParameters, "/camera/list_parameters").result.names
+    names = sorted(set(names) - {"node", "network", "child_frame"})
+    values = rig.call(GetParameters, "/camera/get_parameters", names=names).values
+    dump = dict(zip(names, map(parameter_value_to_python, values), strict=True))
+    file = write(rig.folder, json.dumps({"mast": {"ros__parameters": dump}}), "dump.yaml")
+    assert "lost_sigma" in dump
+    rig.host(rig.folder / "network.yaml", "mast", ros=("--params-file", file))
+    rig.connect(LINKS)
+    rig.sensor("camera")(point(10_000, 1, 2))
+    rig.step(100, lambda: rig.count("mast", "neighbour camera: received"))
+    assert rig.estimate("mast", 100).pose.pose.position.y == pytest.approx(2)
+
+
+def test_a_host_behind_a_wrapper_runs_until_its_launcher_ends(rig):
+    launcher = rig.spawn("sleep", 600)
+    plan = Process(network=write(rig.folder, PAIR), nodes=("mast",), parent=launcher.pid)
+    host = rig.spawn(sys.executable, "-m", "rdkf_ros.nodes.host", *plan.arguments())
+    rig.until(lambda: rig.count("mast", "steps"))
+    rig.kill(launcher)
+    assert host.wait(60) == 0
 
 
 def alone(rig, kind, *ros):
@@ -121,7 +148,7 @@ def test_one_topic_with_two_types_is_a_clear_error(rig):
 
 def test_the_tolerance_service_and_a_node_that_starts_before_it(rig):
     network = VECTORS / "rdkf_local.yaml"
-    rig.host(network, "n0")
+    rig.host(network, "n0", ros=("-p", "delta:=0.4"))  # Tolerances do not depend on it.
     rig.until(lambda: "waiting for the tolerance service" in rig.value("n0", "message"))
     rig.host(network, roles=("tolerance_service",))
     rig.until(lambda: float(rig.value("n0", "tolerance")) == pytest.approx(0.0334629772))
@@ -129,7 +156,7 @@ def test_the_tolerance_service_and_a_node_that_starts_before_it(rig):
     assert dict(zip(answer.nodes, answer.tolerances, strict=True))["n2"] == pytest.approx(
         0.022309844
     )
-    answer = rig.call(ComputeTolerances, "/compute_tolerances", model_id=7)
+    answer = rig.call(ComputeTolerances, "/compute_tolerances", system_id=7)
     assert (answer.success, "another network file" in answer.message) == (False, True)
 
 
@@ -137,7 +164,7 @@ def test_the_papers_collapse_is_an_error_that_the_node_outlives(rig):
     rig.host(PAIR + "filter: {preset: paper}\nprior: {covariance: 1}", "mast")
     for step in range(100, 300, 40):
         rig.step(step)
-    assert rig.reports["mast"]["level"] == 2
+    assert rig.has_said("mast", "collapsed", level=2)
     assert "collapsed at node mast" in rig.log()
 
 

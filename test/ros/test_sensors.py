@@ -113,10 +113,19 @@ def test_zero_duplicate_future_and_old_stamps(rig):
         "refused: future",
     )
     assert [rig.count("camera", key) for key in keys] == [2, 1, 1, 1, 1]
-    assert "1,699,999,990.00 s ahead of this node's clock" in rig.value("camera", "message")
+    assert rig.has_said("camera", "1,699,999,990.00 s ahead of this node's clock")
     assert "use_sim_time" in rig.log()
     rig.step(102)
     assert rig.count("camera", "measurements used") == 3
+
+
+def test_range_and_bearing_take_the_message_s_covariance(rig):
+    start(rig, radar="type: range_bearing, position: [1, 0], yaw: 0.5")
+    rig.sensor("radar", Odometry)(point(10_000, 1, 50, kind=Odometry, variances=(0.04, 0.09, 0)))
+    rig.step(100)
+    odometry = rig.estimate("radar", 100)
+    assert place(odometry) == pytest.approx([1, 50])
+    np.testing.assert_allclose(spread(odometry), np.diag([0.04, 0.09]), atol=1e-4)
 
 
 def test_a_mount_and_a_frame_with_no_transform(rig):
@@ -129,7 +138,7 @@ def test_a_mount_and_a_frame_with_no_transform(rig):
     assert place(odometry) == pytest.approx([8, 21])
     np.testing.assert_allclose(spread(odometry), np.diag([9, 4]), atol=1e-3)
     rig.step(106)  # tf2 gets half a second to find the frame.
-    assert "in frame 'nowhere' and the network in 'map'" in rig.value("camera", "message")
+    assert rig.has_said("camera", "in frame 'nowhere' and the network in 'map'")
 
 
 @pytest.mark.skipif(not HAS_TF2, reason="tf2_ros is not installed")
