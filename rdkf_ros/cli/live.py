@@ -24,7 +24,7 @@ def demo(arguments: Namespace) -> None:
     domain = os.environ.setdefault("ROS_DOMAIN_ID", str(1 + os.getpid() % 101))
     require_ros()
     network = paper_network_file()
-    template = Process(network=network, preset=arguments.preset, seed=arguments.seed)
+    template = Process(network=network, preset=arguments.preset, seed=arguments.seed, audience=1)
     plan = make_plan(template, simulate_target=True, processes=arguments.processes)
     seconds = DEMO_SECONDS if arguments.duration is None else arguments.duration
     note(f"{len(plan.nodes)} nodes on ROS_DOMAIN_ID={domain} for {seconds:g} s; Ctrl-C ends sooner")
@@ -45,6 +45,7 @@ def run(arguments: Namespace) -> None:
         seed=arguments.seed,
         motion=arguments.motion or Process.motion,
         trajectory=arguments.trajectory,
+        audience=1,  # The status line, which would miss a path that is over before discovery is.
     )
     with about(arguments.network):
         plan = make_plan(

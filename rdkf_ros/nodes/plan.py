@@ -36,6 +36,7 @@ class Process:
     seed: int = 0
     motion: str = MOTIONS[0]
     trajectory: Path | None = None
+    audience: int = 0  # The simulator starts when its truth has this many subscribers.
     parent: int | None = None  # The host ends when this process does.
     parameters: tuple[tuple[str, Any], ...] = ()  # Of a node that `ros2 run` starts alone.
 
@@ -71,6 +72,7 @@ class Process:
         parser.add_argument("--seed", type=int, default=0)
         parser.add_argument("--motion", choices=MOTIONS, default=MOTIONS[0])
         parser.add_argument("--trajectory", type=Path)
+        parser.add_argument("--audience", type=int, default=0, help="subscribers to wait for")
         parser.add_argument("--parent", type=int, help="end when this parent process does")
         given = vars(parser.parse_args(arguments))
         given.update(nodes=tuple(given["nodes"]), roles=tuple(given["roles"]))

@@ -56,6 +56,8 @@ class Simulator(HostedNode):
         step = now_ns // period
         if self._has_ended:
             return math.inf
+        if self._step is None and self._truth.get_subscription_count() < self._process.audience:
+            return (step + 1) * period
         if self._step is None or step > self._step:
             # The target moves on through steps that a busy machine skips.
             skipped = 0 if self._step is None else min(step - self._step - 1, CATCH_UP_STEPS)

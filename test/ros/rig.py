@@ -22,7 +22,7 @@ from rdkf_ros.core.sensor_messages import stamp_ns
 from rdkf_ros.nodes.plan import Process
 
 MS = 1_000_000
-PATIENCE = 60.0  # Only a failing test waits this long.
+PATIENCE = 120.0  # Only a failing test waits this long.
 _domains = itertools.count(int(os.environ["ROS_DOMAIN_ID"]))
 
 

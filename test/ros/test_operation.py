@@ -1,5 +1,6 @@
 """The clock, the reset service, names and parameters, over real DDS."""
 
+import itertools
 import json
 import sys
 
@@ -138,6 +139,17 @@ def test_the_other_kinds_of_node_alone(rig):
     assert rig.call(ComputeTolerances, "/compute_tolerances").nodes == ["camera", "mast"]
     assert alone(rig, "simulator", *network, "-p", "sede:=3").wait(60) == 2
     assert "did you mean 'seed'" in rig.log()
+
+
+def test_the_simulator_keeps_its_path_for_its_audience(rig):
+    path = write(rig.folder, "0 1 2 0 0 0 0 1\n1 2 2 0 0 0 0 1\n", "path.tum")
+    rig.host(PAIR, "mast", roles=("simulator",), trajectory=path, audience=1)
+    for step in (100, 120):
+        rig.step(step)
+    truths, steps = rig.listen(Odometry, "/target/truth"), itertools.count(121)
+    rig.until(lambda: rig.node.count_publishers("/target/truth"))
+    rig.until(lambda: truths, lambda: rig.step(next(steps)))
+    assert stamp_ns(truths[0]) > 12_000 * MS
 
 
 def test_one_topic_with_two_types_is_a_clear_error(rig):
