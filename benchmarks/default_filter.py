@@ -5,6 +5,7 @@ RDKF_DATA=FOLDER ./run python benchmarks/default_filter.py [SEED…]
 
 import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -75,6 +76,13 @@ def papers_kind(seed):
     )
 
 
+def with_wild_ranges(measurements):
+    random = np.random.default_rng(0)
+    for time, (name, measurement) in measurements:
+        wild = replace(measurement, values=random.uniform(20, 60, 1))
+        yield time, (name, wild if random.random() < 0.1 else measurement)
+
+
 def recordings(data):
     for name, file in (
         ("robots_gaps", "measurements"),
@@ -88,6 +96,9 @@ def recordings(data):
         frames = play(network, recording.measurements, recording.truth)
         score = score_of(network, frames, skip=30 * (name == "uwb"))
         row(name, f"{(score.error if name == 'uwb' else score.error_in_view).root:.3f} m", score)
+    frames = play(network, with_wild_ranges(recording.measurements), recording.truth)
+    score = score_of(network, frames, skip=30)
+    row("uwb, a tenth of the ranges wild", f"{score.error.root:.3f} m", score)
     network = load_network(data / "drone" / "network.yaml")
     scenes = list(
         simulate(network, 0, "nominal", load_trajectory(data / "drone" / "flight.tum", "xyz"))

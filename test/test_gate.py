@@ -90,6 +90,29 @@ def test_three_wild_values_after_a_lone_sighting_are_refused(gap):
     assert np.abs(run(network, rows).positions[10:]).max() < 1
 
 
+@pytest.mark.parametrize("back", range(70, 76))
+def test_a_sensor_that_resumes_and_then_strays_does_not_move_the_track(back):
+    network = ring(camera(), camera())
+    rows = sense(network, line, TIMES[:110], back)
+    rows = [(t, n, v) for t, n, v in rows if n == "n1" or not 5 <= t < TIMES[back]]
+    for k in (1, 2):
+        rows = spoil(rows, "n0", TIMES[back + k], TIMES[back + k + 1], 4.0 * k)
+    assert run(network, rows, line).errors[20:].max() < 0.5
+
+
+def test_a_refused_value_gives_no_speed_to_a_later_track():
+    network, path = ring(camera(), None, noise=0.03), lambda t: (0.0, 0.0)
+    rows = spoil(sense(network, path, [*TIMES[:51], 10.0, 20.0]), "n0", 5.0, 5.05, 7.0)
+    assert run(network, rows, path).errors[10:].max() < 1
+
+
+def test_a_slow_sensor_that_was_believed_stays_believed():
+    network, path = ring(camera(), None), lambda t: (2.0 * t, 0.0)
+    late = np.array([15, 25, 35, 36, 46, 56, 57, 67])
+    errors = run(network, sense(network, path, [*TIMES[:50], *late]), path).errors
+    assert errors[10 * late[1:], 0].max() < 0.5
+
+
 @pytest.mark.parametrize("speed", [3.0, 15.0])
 def test_a_target_that_passes_from_sensor_to_sensor_is_found_by_each(speed):
     network, path = ring(*[camera() for _ in range(6)]), lambda t: (speed * t, 0.0)

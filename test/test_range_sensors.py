@@ -76,6 +76,12 @@ def test_wild_ranges_from_the_very_start_are_refused(seed, share, seconds):
     assert rms(run(network, rows, path).errors[10 * seconds :]) < 0.2
 
 
+def test_ranges_of_a_target_that_turns_harder_than_its_model_are_used():
+    network = ring(*(anchor(*corner) for corner in 30 * SQUARE))
+    path = lambda t: circle((0, 0), 20.0)(2.5 * t)  # noqa: E731
+    assert rms(run(network, sense(network, path, np.arange(120) / 2), path).errors[50:]) < 3
+
+
 def test_a_wild_range_from_a_slow_anchor_is_refused():
     network, path = ring(*(anchor(*corner) for corner in 5 * SQUARE)), circle((0, 0), 3.0)
     rows = sense(network, path, np.arange(40.0))

@@ -102,13 +102,12 @@ class Corrector:
             settling.accept(row)
             self._doubts.drop(row)
             return trial
+        is_smooth = series.is_smooth()
         if not settling.is_settled(row):
-            return (
-                settling.overrule(row, sensor, measurement, trial) if series.is_smooth() else None
-            )
+            return settling.overrule(row, sensor, measurement, trial, is_smooth=bool(is_smooth))
         if self._doubts.points_to_mirror(row):
             settling.unsettle(row)
             self._doubts.drop(row)
             return None
-        is_recent = series.is_smooth() is not None
+        is_recent = is_smooth is not None
         return self._doubts.overrule(row, sensor, measurement, trial, miss, follows_a_fit=is_recent)

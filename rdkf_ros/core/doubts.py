@@ -7,10 +7,10 @@ from rdkf_ros.core import linalg
 from rdkf_ros.core.arrays import Floats
 from rdkf_ros.core.bank import FilterBank
 from rdkf_ros.core.gate import Gate, Trial
-from rdkf_ros.core.model import AXES, NANOSECONDS
+from rdkf_ros.core.model import AXES
 from rdkf_ros.core.pairs import NEVER
 from rdkf_ros.core.sensors import Measurement, Sensor
-from rdkf_ros.core.witnesses import SLOW_SECONDS, Witnesses
+from rdkf_ros.core.witnesses import Witnesses, is_slow
 
 # A turn leaves the gate by degrees: first within twice its distance, then within three times.
 FIRST_MISS, NEAR_MISS = 2.0**2, 3.0**2
@@ -44,22 +44,25 @@ class Doubts:
     def __init__(self, bank: FilterBank, gate: Gate) -> None:
         self._bank, self._gate = bank, gate
         self.runs: dict[int, _Run] = {}
-        self._last_used_ns: dict[int, float] = {}
+        # Each node's last position that was used, and whether a long gap came before it.
+        self._last_used: dict[int, tuple[Measurement, bool]] = {}
 
     def accept(self, row: int, sensor: Sensor, measurement: Measurement, trial: Trial) -> Trial:
         """The pair to take for a position that passed the gate."""
         bank, run = self._bank, self.runs.pop(row, None)
-        gap = (measurement.time_ns - self._last_used_ns.get(row, -math.inf)) / NANOSECONDS
-        self._last_used_ns[row] = measurement.time_ns
-        is_forgotten = bank.has_forgotten(row)
-        if not is_forgotten and gap <= SLOW_SECONDS:
-            return trial
-        if run:
-            run.witnesses.add(measurement)
-            if is_forgotten and run.witnesses.is_slow:
+        previous, was_lone = self._last_used.get(row, (None, False))
+        is_lone = previous is None or is_slow(previous, measurement)
+        self._last_used[row] = measurement, is_lone
+        if bank.has_forgotten(row):
+            self.runs[row] = _Run(Witnesses(measurement, is_used=True), bank.step)
+            if previous and was_lone and is_lone:
                 # The track fades between a slow sensor's reports, and one alone gives no speed.
-                trial = run.witnesses.track(row, self._gate, sensor) or trial
-        self.runs[row] = _Run(Witnesses(measurement, is_used=True), bank.step)
+                both = Witnesses(previous)
+                both.add(measurement)
+                trial = both.track(row, self._gate, sensor) or trial
+        if run and run.witnesses.is_slow:
+            run.witnesses.add(measurement)
+            self._begin_again(row, run)
         return trial
 
     def drop(self, row: int) -> None:
@@ -112,9 +115,13 @@ class Doubts:
         rival = run.witnesses.proven_track(row, self._gate, sensor, miss, is_vague=is_vague)
         if rival is None:
             return None
-        # The last measurement stays as a witness, so that a slow sensor is believed at once.
-        self.runs[row] = _Run(Witnesses(measurement), bank.step, run.first_variance)
+        self._begin_again(row, run)
         return rival._replace(is_new_track=True)
+
+    def _begin_again(self, row: int, run: _Run) -> None:
+        """The last measurement stays as a witness, so that a slow sensor is believed at once."""
+        run.witnesses.keep_newest()
+        self.runs[row] = _Run(run.witnesses, self._bank.step, run.first_variance)
 
     def _last_confirmed(self, row: int, sensor: Sensor, miss: Floats) -> int:
         """The last step at which some sensor agreed with the track on the disputed axis."""

@@ -1,8 +1,11 @@
 """An anchor's latest ranges. They tell a wild range from a true one without any track."""
 
+import math
 from collections import deque
 from functools import lru_cache
 from itertools import combinations
+
+import numpy as np
 
 from rdkf_ros.core.model import Model
 from rdkf_ros.core.sensors import Measurement, Sensor, covariance_of
@@ -22,7 +25,7 @@ class RangeSeries:
         self._ranges.append(measurement)
 
     def is_smooth(self) -> bool | None:
-        """Whether the newest lies on a line with two earlier ones. None if those are too old."""
+        """Whether the newest goes on from the earlier ones. None if those are too old to say."""
         *earlier, newest = self._ranges
         noise, verdict = covariance_of(self._sensor, newest).item(), None
         for first, second in combinations(earlier, 2):
@@ -38,9 +41,25 @@ class RangeSeries:
             if miss**2 <= self._limit * variance:
                 return True
             verdict = False
-        return verdict
+        if verdict is None:
+            return None
+        # A target that turns harder than its model leaves every line, but not a parabola.
+        ranges = list(self._ranges)
+        return len(ranges) == KEPT and all(
+            self._is_on_parabola(ranges[end - 3 : end], ranges[end], noise) for end in (-1, -2)
+        )
+
+    def _is_on_parabola(self, three: list[Measurement], later: Measurement, noise: float) -> bool:
+        times = [measurement.time_ns - later.time_ns for measurement in three]
+        if len(set(times)) < 3 or abs(times[2]) > times[2] - times[0]:
+            return False
+        weights = [math.prod(u / (u - t) for u in times if u != t) for t in times]
+        expected = sum(w * m.values.item() for w, m in zip(weights, three, strict=True))
+        variance = noise * (1 + sum(weight**2 for weight in weights))
+        return (later.values.item() - expected) ** 2 <= self._limit * variance
 
 
 @lru_cache(maxsize=256)
 def _drift(model: Model, steps: int) -> float:
-    return float(model.coast(steps)[1].diagonal()[model.positions].max())
+    with np.errstate(all="ignore"):  # An unstable model overflows over a long gap.
+        return float(model.coast(steps)[1].diagonal()[model.positions].max())

@@ -10,6 +10,8 @@ from rdkf_ros.core.sensors import Measurement, Sensor
 SETTLING_RANGES = 10
 # A track that is still closing in misses too, so a reflection must not come sooner than this.
 REFLECTING_RANGES = 20
+# More in a row than this that leave their series are no accident: the target is that agile.
+WILD_RANGES = 10
 
 
 class Settling:
@@ -18,6 +20,7 @@ class Settling:
         # A node's track, how many of its ranges fit, and the step of the last.
         self._fitting: dict[int, tuple[int, int, int]] = {}
         self._misfits: dict[int, int] = {}
+        self._rough: dict[int, int] = {}
 
     def is_settled(self, row: int) -> bool:
         return self._fitted(row) >= SETTLING_RANGES
@@ -25,14 +28,20 @@ class Settling:
     def accept(self, row: int) -> None:
         """Note a range that passed the gate."""
         self._misfits.pop(row, None)
+        self._rough.pop(row, None)
         bank = self._bank
         self._fitting[row] = int(bank.pairs.restarts[row]), self._fitted(row) + 1, bank.step
 
     def unsettle(self, row: int) -> None:
         self._fitting.pop(row, None)
 
-    def overrule(self, row: int, sensor: Sensor, measurement: Measurement, trial: Trial) -> Trial:
-        """The pair to take for a range that the gate refused."""
+    def overrule(
+        self, row: int, sensor: Sensor, measurement: Measurement, trial: Trial, *, is_smooth: bool
+    ) -> Trial | None:
+        """The pair to take for a range that the gate refused, unless that range is wild."""
+        self._rough[row] = 0 if is_smooth else self._rough.get(row, 0) + 1
+        if 0 < self._rough[row] <= WILD_RANGES:
+            return None
         self.unsettle(row)
         return self._reflected(row, sensor, measurement, trial) or trial
 

@@ -20,7 +20,7 @@ KEPT = 16
 
 class Witnesses:
     def __init__(self, first: Measurement, *, is_used: bool = False) -> None:
-        """`is_used` says that the first was not refused. It then adds no doubt of its own."""
+        """`is_used` says that the first began the track. It then adds no doubt of its own."""
         self._kept = deque([first], maxlen=KEPT)
         self._used = first if is_used else None
         self.is_slow = False
@@ -31,11 +31,14 @@ class Witnesses:
 
     def add(self, measurement: Measurement) -> None:
         kept = self._kept
-        self.is_slow = _seconds(kept[-1], measurement) > SLOW_SECONDS
+        self.is_slow = kept[-1] is not self._used and is_slow(kept[-1], measurement)
         # A fast sensor is thinned, so that those kept span enough time to count.
         if len(kept) >= 2 and _seconds(kept[-2], kept[-1]) < WITNESS_SECONDS / 8:
             kept.pop()
         kept.append(measurement)
+
+    def keep_newest(self) -> None:
+        self._kept, self._used = deque([self._kept[-1]], maxlen=KEPT), None
 
     def track(self, row: int, gate: Gate, sensor: Sensor) -> Trial | None:
         """A track at a likely speed through the latest two or more."""
@@ -80,6 +83,10 @@ class Witnesses:
             track, means, information = trial, trial.means, trial.information
             agreeing.append(measurement)
         return track, agreeing
+
+
+def is_slow(earlier: Measurement, later: Measurement) -> bool:
+    return _seconds(earlier, later) > SLOW_SECONDS
 
 
 def _seconds(earlier: Measurement, later: Measurement) -> float:
