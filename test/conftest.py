@@ -1,6 +1,7 @@
 """Settings and fixtures that all tests share."""
 
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,9 @@ os.environ.pop("ROS_STATIC_PEERS", None)
 os.environ.pop("ROS_DISCOVERY_SERVER", None)
 # Never the default domain, and seldom that of another run. Above 101 the ports are ephemeral ones.
 os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 101)
+
+# A shell's background job ignores Ctrl-C, and so would every command that a test interrupts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # The same examples on every run, and no failure because the machine is busy.
 settings.register_profile(

@@ -37,7 +37,7 @@ class _Run:
     first_variance: float = 0.0
     first_distance: float = 0.0
     may_be_turn: bool = False
-    is_sudden: bool = False
+    is_sudden: bool = False  # Whether the first missed by far, just after one that fitted.
 
 
 class Doubts:
