@@ -63,9 +63,9 @@ class NodeFilter:
             raise RdkfError(f"{self.name} is a relay: the network file gives it no `sensor`")
         position = None
         if sensor_position is not None:
-            position = np.append(_numbers(sensor_position, 1), 0.0)[:3]
-        measured = _numbers(values, 1)
-        matrix = None if covariance is None else _numbers(covariance, 1)
+            position = np.append(_numbers(sensor_position), 0.0)[:3]
+        measured = _numbers(values)
+        matrix = None if covariance is None else _numbers(covariance)
         if matrix is not None and matrix.shape in ((1,), (measured.size,)):
             matrix = np.diag(np.broadcast_to(matrix, measured.size))
         self._filter.measurements.add(
@@ -120,8 +120,8 @@ def _nanoseconds(time: float) -> int:
     return seconds * NANOSECONDS + round((time - seconds) * NANOSECONDS)
 
 
-def _numbers(values: ArrayLike, dimensions: int) -> Floats:
+def _numbers(values: ArrayLike) -> Floats:
     try:
-        return np.array(values, float, ndmin=dimensions)
+        return np.array(values, float, ndmin=1)
     except (TypeError, ValueError):
         raise RdkfError(f"{values!r} is not an array of numbers") from None

@@ -2,12 +2,14 @@
 
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import NoReturn
 
 ENDING = (signal.SIGINT, signal.SIGTERM)
-_HELD = (*ENDING, signal.SIGHUP) if hasattr(signal, "SIGHUP") else ENDING
+ENDING_OR_HANGUP = (*ENDING, signal.SIGHUP) if hasattr(signal, "SIGHUP") else ENDING
 _FIRST_PARENT = os.getppid()
 
 
@@ -21,6 +23,11 @@ class StopFlag:
 
     def _set(self, *_: object) -> None:
         self.is_set = True
+
+
+def unwind(number: int, _frame: object) -> NoReturn:
+    """A handler that ends the process by an exception, so that unfinished work is cleared away."""
+    sys.exit(128 + number)
 
 
 @contextmanager
@@ -37,7 +44,8 @@ def signals_held() -> Iterator[list[int]]:
 
     with ExitStack() as stack:
         stack.callback(deliver)
-        for number in _HELD if threading.current_thread() is threading.main_thread() else ():
+        is_main = threading.current_thread() is threading.main_thread()
+        for number in ENDING_OR_HANGUP if is_main else ():
             if (handler := signal.getsignal(number)) not in (signal.SIG_IGN, None):
                 stack.callback(signal.signal, number, handler)
                 signal.signal(number, lambda number, _: arrived.append(number))

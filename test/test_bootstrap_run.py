@@ -9,9 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from rdkf_ros.bootstrap import checkout, virtualenv
+from rdkf_ros.bootstrap import virtualenv
 from rdkf_ros.bootstrap.steps import run_tool
 from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.process_control import unwind
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="./run is for Linux")
 
@@ -78,8 +79,9 @@ def test_an_interrupted_set_up_ends_its_tool(tmp_path):
     fifo = tmp_path / "fifo"
     os.mkfifo(fifo)
     code = (
-        "import signal; from rdkf_ros.bootstrap import checkout, steps\n"
-        "signal.signal(signal.SIGTERM, checkout._stop)\n"
+        "import signal; from rdkf_ros.bootstrap import steps\n"
+        "from rdkf_ros.process_control import unwind\n"
+        "signal.signal(signal.SIGTERM, unwind)\n"
         "steps.run_tool(['sh', '-c', 'echo $$; exec sleep 60'], log=Path(sys.argv[1]))"
     )
     with python(code, fifo) as set_up, fifo.open() as log:
@@ -99,7 +101,7 @@ def test_a_signal_in_the_instant_a_tool_starts_ends_it_too(monkeypatch, tmp_path
         return tools[0]
 
     monkeypatch.setattr(subprocess, "Popen", start_and_interrupt)
-    earlier = signal.signal(number, checkout._stop)
+    earlier = signal.signal(number, unwind)
     try:
         with pytest.raises(SystemExit, match=str(128 + number)):
             run_tool(["sleep", "60"], log=tmp_path / "tool.log")

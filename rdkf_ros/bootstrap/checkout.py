@@ -4,23 +4,22 @@ import os
 import signal
 import sys
 from pathlib import Path
-from types import FrameType
 from typing import NoReturn
 
 from rdkf_ros.bootstrap import messages, virtualenv, wheels
 from rdkf_ros.bootstrap.layout import PACKAGE
 from rdkf_ros.bootstrap.steps import announce, run_tool
 from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.process_control import ENDING_OR_HANGUP, unwind
 
 ROOT = PACKAGE.parent
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def main(venv: Path, command: list[str], *, sourced: bool) -> NoReturn:
     """Run `command` in `venv`, with ROS 2, the messages and the checkout's sources."""
-    for number in _STOP_SIGNALS:
+    for number in ENDING_OR_HANGUP:
         if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _stop)
+            signal.signal(number, unwind)
     try:
         changed = virtualenv.ensure(venv, ROOT / "requirements", sourced=sourced)
         if changed or Path(sys.prefix) != venv:
@@ -32,11 +31,6 @@ def main(venv: Path, command: list[str], *, sourced: bool) -> NoReturn:
         announce(str(error))
         sys.exit(2)
     _become(command)
-
-
-def _stop(number: int, _frame: FrameType | None) -> NoReturn:
-    """Unwind, so that an unfinished step is not taken for done."""
-    sys.exit(128 + number)
 
 
 def _activate(venv: Path) -> None:

@@ -9,7 +9,7 @@ from importlib import import_module
 
 from rdkf_ros.cli.parser import make_parser
 from rdkf_ros.core.errors import RdkfError
-from rdkf_ros.process_control import signals_held, use_one_thread
+from rdkf_ros.process_control import signals_held, unwind, use_one_thread
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,8 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     use_one_thread()
     if isinstance(sys.stdout, io.TextIOWrapper):  # A legacy code page lacks ± and the like.
         sys.stdout.reconfigure(errors="replace")
-    # As an exception, so that scratch files and worker processes are cleared away.
-    earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    earlier = signal.signal(signal.SIGTERM, unwind)
     try:
         # Each command loads only the libraries that it needs.
         with signals_held():  # Or a Ctrl-C could come out as an ImportError.

@@ -61,7 +61,7 @@ def _start(plan: Plan, arguments: Namespace, seconds: float) -> None:
     picture: Path | None = arguments.picture
     with launcher.started(plan, arguments.ros_arguments) as hosts:
         warn(plan.notices())
-        if "simulator" not in plan.processes[0].roles:
+        if not plan.has_simulator:
             launcher.wait(hosts, seconds)
             return
         if picture:  # Imported now, so that drawing does not hold up the end.

@@ -8,6 +8,8 @@ from decimal import Decimal
 from rdkf_ros.config.text import quote
 from rdkf_ros.core.model import LARGEST_SECONDS, NANOSECONDS
 
+SMALL_UNITS = ("mm", "cm", "ms", "us", "ns")
+
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}

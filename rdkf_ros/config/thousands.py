@@ -2,11 +2,11 @@
 
 import re
 
+from rdkf_ros.config.cells import SMALL_UNITS
 from rdkf_ros.config.text import quote
 
 _GROUPED = re.compile(r"[-+\u2212]?[1-9]\d{0,2}([.,])\d{3}")
 _HUNDREDS = re.compile(r"[-+\u2212]?\d{3}")
-_SMALL_UNITS = ("mm", "cm", "ms", "us", "ns")
 
 
 class ThousandsWatch:
@@ -23,7 +23,7 @@ class ThousandsWatch:
             self._grouped.setdefault(column, (line, cell))
         elif "." in cell or "," in cell:
             self.is_possible = False
-        if unit in _SMALL_UNITS or _HUNDREDS.fullmatch(cell):
+        if unit in SMALL_UNITS or _HUNDREDS.fullmatch(cell):
             self._large.add(column)
 
     def doubt(self) -> tuple[int, str] | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rdkf_ros.config.cells import CellParser
+from rdkf_ros.config.cells import SMALL_UNITS, CellParser
 from rdkf_ros.config.table import HEADER_WITHIN, Table
 from rdkf_ros.config.text import InputError, open_text
 from rdkf_ros.core.arrays import Floats
@@ -15,6 +15,7 @@ from rdkf_ros.core.model import AXES, NANOSECONDS
 from rdkf_ros.core.sensors import LARGEST_VALUE
 
 TUM_COLUMNS = "t x y z qx qy qz qw"
+_SMALL_UNIT = re.compile(rf"(?i)[(\[_] *({'|'.join(SMALL_UNITS)})\b")
 _AXIS = re.compile(r"(?:t|p|pos|position)?[_.]?([xyz])(?:_\w+)?")
 
 
@@ -82,7 +83,7 @@ def _check_tum_title(path: Path, line: int, text: str, columns: int) -> None:
     axes = [match[1] if (match := _AXIS.fullmatch(name)) else "" for name in names]
     if len(names) != columns or not {"x", "y"} <= set(axes):
         return
-    if axes[1:3] != ["x", "y"] or re.search(r"(?i)[(\[_] *(mm|cm|ms|us|ns)\b", text):
+    if axes[1:3] != ["x", "y"] or _SMALL_UNIT.search(text):
         cause = (
             f"a file with spaces between its numbers is read as TUM, `{TUM_COLUMNS}` in seconds "
             "and metres, and this header differs. Save it as CSV"

@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from rdkf_ros.core.arrays import Flags, Floats
-from rdkf_ros.core.model import Model
 from rdkf_ros.core.network import Network
 from rdkf_ros.core.settings import fading_of
 from rdkf_ros.core.steps import diagonals
@@ -28,7 +27,7 @@ class Ceiling:
         model = network.model
         horizon = max(10, round(1 / model.period))
         transition, drift = model.coast(horizon)
-        self.drift_sigma = _position_sigma(model, drift)
+        self.drift_sigma = math.sqrt(model.drift(horizon))
         derived = max(
             100 * network.sensor_sigma,
             10 * self.drift_sigma,
@@ -75,10 +74,6 @@ class Ceiling:
         return lost
 
 
-def _position_sigma(model: Model, covariance: Floats) -> float:
-    return math.sqrt(covariance.diagonal()[model.positions].max(initial=0.0))
-
-
 def _geometry_sigma(network: Network) -> float:
     """Room for a first guess from one range, and for the sideways error of a distant bearing."""
     sigmas = [3 * np.ptp(network.anchors, axis=0).max() if len(network.anchors) else 0.0]
@@ -101,7 +96,7 @@ def _farthest_relays_sigma(network: Network) -> float:
         waiting = [node for node in waiting if node.name not in found]
     settings, model = network.settings, network.model
     fading = hops * (fading_of(settings.tolerance) + math.log1p(settings.delta))
-    sigma = max(network.sensor_sigma, _position_sigma(model, model.coast(hops)[1]))
+    sigma = max(network.sensor_sigma, math.sqrt(model.drift(hops)))
     return sigma * math.exp(min(fading / 2, math.log(MOST_FADING)))
 
 

@@ -103,8 +103,6 @@ class Gate:
 
     def is_within_reach(self, row: int, miss: Floats) -> bool:
         """Whether its last speed and the model's drift could have carried the target so far."""
-        model, steps = self._bank.model, self._bank.step - int(self.last_sharp[row])
-        with np.errstate(all="ignore"):
-            _, drift = model.coast(steps)
-        reach = math.sqrt(self.limits[len(miss)] * drift.diagonal()[model.positions].max())
+        steps = self._bank.step - int(self.last_sharp[row])
+        reach = math.sqrt(self.limits[len(miss)] * self._bank.model.drift(steps))
         return not math.hypot(*miss) > reach + self._last_speed(row) * steps

@@ -69,6 +69,10 @@ class Model:
             steps >>= 1
         return transition, noise
 
+    def drift(self, steps: int) -> float:
+        """The largest variance that the noise gives a position over `steps` steps."""
+        return _drift(self, steps)
+
     def rewind(self, steps: float) -> tuple[Floats, Floats]:
         """(M, N) such that the state `steps` ago is M x, plus noise of covariance N.
 
@@ -78,6 +82,12 @@ class Model:
         whole = max(math.ceil(steps), 0)
         back, slope, noise = _rewind(self, whole)
         return back + (whole - steps) * slope, noise * steps
+
+
+@lru_cache(maxsize=256)
+def _drift(model: Model, steps: int) -> float:
+    with np.errstate(all="ignore"):  # An unstable model overflows over a long gap.
+        return float(model.coast(steps)[1].diagonal()[model.positions].max(initial=0.0))
 
 
 @lru_cache(maxsize=256)

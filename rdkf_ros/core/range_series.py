@@ -2,10 +2,7 @@
 
 import math
 from collections import deque
-from functools import lru_cache
 from itertools import combinations
-
-import numpy as np
 
 from rdkf_ros.core.model import Model
 from rdkf_ros.core.sensors import Measurement, Sensor, covariance_of
@@ -34,7 +31,7 @@ class RangeSeries:
                 continue
             lever, start, end = ahead / span, first.values.item(), second.values.item()
             miss = newest.values.item() - end - lever * (end - start)
-            drift = _drift(self._model, max(1, self._model.nearest_step(span + ahead)))
+            drift = self._model.drift(max(1, self._model.nearest_step(span + ahead)))
             variance = noise * (1 + (1 + lever) ** 2 + lever**2)
             # The line has absorbed the rest of the drift since the first.
             variance += drift * (ahead / (span + abs(ahead))) ** 2
@@ -57,9 +54,3 @@ class RangeSeries:
         expected = sum(w * m.values.item() for w, m in zip(weights, three, strict=True))
         variance = noise * (1 + sum(weight**2 for weight in weights))
         return (later.values.item() - expected) ** 2 <= self._limit * variance
-
-
-@lru_cache(maxsize=256)
-def _drift(model: Model, steps: int) -> float:
-    with np.errstate(all="ignore"):  # An unstable model overflows over a long gap.
-        return float(model.coast(steps)[1].diagonal()[model.positions].max())

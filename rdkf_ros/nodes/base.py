@@ -45,8 +45,10 @@ class HostedNode(Node):
         for given in self.given:
             self.undeclare_parameter(given)
         self._is_alone = bool(process.parameters)
-        for given in () if self._is_alone else self.given.keys() & PLANNED:
-            raise RdkfError(f"the parameter {given!r} would do nothing; here it is an argument")
+        if not self._is_alone and (planned := self.given.keys() & PLANNED):
+            raise RdkfError(
+                f"the parameter {planned.pop()!r} would do nothing; here it is an argument"
+            )
 
     def show_parameters(self, values: dict[str, Any], also_known: Collection[str] = ()) -> None:
         """Declare the values in force. A given name that is nearly a known one is an error."""

@@ -37,9 +37,8 @@ class FilterNode(HostedNode):
         super().__init__(name, process)
         keys = {key: self.given[key] for key in self.given.keys() & vars(network.settings).keys()}
         if keys.get("lost_sigma") == ceiling_of(network).lost_sigma:
-            del keys[
-                "lost_sigma"
-            ]  # As in a dump of the parameters. Stated, it would alter model_id.
+            # As in a dump of the parameters. Stated, it would alter model_id.
+            del keys["lost_sigma"]
         try:
             network = override_filter(network, keys)
         except RdkfError as error:

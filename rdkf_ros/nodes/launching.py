@@ -49,8 +49,6 @@ def actions(plan: Plan, arguments: Arguments, flags: tuple[str, ...] = ()) -> li
     # Only those that are set, so that an including launch file's own parameters still count.
     parameters = [{name: True} for name in ("use_sim_time", *flags) if arguments.flag(name)]
     shared = {"namespace": arguments.text("namespace") or None, "parameters": parameters}
-    # On a robot this file may be included, and Shutdown would stop the drivers too.
-    is_simulation = "simulator" in plan.processes[0].roles
     result = [LogInfo(msg=notice) for notice in plan.notices()]
     result += [
         Node(
@@ -58,7 +56,8 @@ def actions(plan: Plan, arguments: Arguments, flags: tuple[str, ...] = ()) -> li
             executable="host",
             arguments=process.arguments(),
             output="screen",
-            on_exit=Shutdown() if is_simulation else None,
+            # On a robot this file may be included, and Shutdown would stop the drivers too.
+            on_exit=Shutdown() if plan.has_simulator else None,
             **shared,
         )
         for process in plan.processes

@@ -91,6 +91,10 @@ class Plan:
             (n for p in self.processes for n in p.nodes), key=self.network.indices.__getitem__
         )
 
+    @property
+    def has_simulator(self) -> bool:
+        return "simulator" in self.processes[0].roles
+
     def notices(self) -> list[str]:
         """What the user should know at start-up, a line each."""
         network, first = self.network, self.processes[0]
@@ -99,9 +103,9 @@ class Plan:
         if not faults and (cause := why_never_silent(network)):
             lines.append(cause)
         wants_worst = first.trajectory is None and first.motion == MOTIONS[0]
-        if "simulator" in first.roles and wants_worst and not is_linear(network):
+        if self.has_simulator and wants_worst and not is_linear(network):
             lines.append("these sensors have no least-favorable model; simulating the nominal one")
-        if "simulator" in first.roles and (
+        if self.has_simulator and (
             topics := [s.topic for s in network.sensors.values() if s.topic]
         ):
             lines.append(
