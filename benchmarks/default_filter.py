@@ -13,15 +13,15 @@ from scipy.stats import chi2
 
 from rdkf_ros import load_network
 from rdkf_ros.config.trajectory import load_trajectory
-from rdkf_ros.core.paper_network import random_network
-from rdkf_ros.core.sensors import Measurement
-from rdkf_ros.core.team import Radio
-from rdkf_ros.core.world import simulate
 from rdkf_ros.offline.playback import play
 from rdkf_ros.offline.score import Score
 from rdkf_ros.offline.sources import load_recording
 from rdkf_ros.offline.study import Study
 from rdkf_ros.offline.trials import batches, run_distributed
+from rdkf_ros.sensors.sensor import Measurement
+from rdkf_ros.simulation.paper_network import random_network
+from rdkf_ros.simulation.radio_network import Radio
+from rdkf_ros.simulation.scenes import simulate
 
 RUNS, SETTLED, SEEDS = 40, 100, (101, 102, 103)
 

@@ -15,8 +15,8 @@ import numpy as np
 from observer import Observer, cost
 
 from rdkf_ros.config.writer import generated_network_text
-from rdkf_ros.core.paper_network import random_network
 from rdkf_ros.nodes.plan import some_of
+from rdkf_ros.simulation.paper_network import random_network
 
 SETTLING_SECONDS = 3
 

@@ -11,8 +11,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rclpy.experimental import EventsExecutor
 
-from rdkf_ros.core.sensor_messages import point_of, stamp_ns
 from rdkf_ros.nodes.base import best_effort
+from rdkf_ros.sensors.messages import point_of, stamp_ns
 
 
 class Observer:

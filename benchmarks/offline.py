@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rdkf_ros.core import linalg
-from rdkf_ros.core.paper_network import random_network
-from rdkf_ros.core.team import Radio
+from rdkf_ros.filtering import linalg
 from rdkf_ros.offline.study import Study
+from rdkf_ros.simulation.paper_network import random_network
+from rdkf_ros.simulation.radio_network import Radio
 
 SMALL = Path(__file__).parent.parent / "config" / "small_network.yaml"
 

@@ -22,16 +22,16 @@ from stonesoup.types.state import GaussianState
 from stonesoup.updater.kalman import KalmanUpdater
 
 from rdkf_ros import NodeFilter
-from rdkf_ros.core import linalg
-from rdkf_ros.core.bank import FilterBank
-from rdkf_ros.core.corrector import Corrector
-from rdkf_ros.core.pair_inbox import PairInbox
-from rdkf_ros.core.paper_network import random_network
-from rdkf_ros.core.refusals import Refusals
-from rdkf_ros.core.sensors import Measurement
-from rdkf_ros.core.simulation import node_tolerances
-from rdkf_ros.core.wiring import wire
-from rdkf_ros.core.world import simulate
+from rdkf_ros.common.refusals import Refusals
+from rdkf_ros.filtering import linalg
+from rdkf_ros.network.wiring import wire
+from rdkf_ros.node.pair_inbox import PairInbox
+from rdkf_ros.sensors.sensor import Measurement
+from rdkf_ros.simulation.linear_network import node_tolerances
+from rdkf_ros.simulation.paper_network import random_network
+from rdkf_ros.simulation.scenes import simulate
+from rdkf_ros.tracking.bank import FilterBank
+from rdkf_ros.tracking.corrector import Corrector
 
 STEPS, ROUNDS, NODE = 300, 15, "sensor2"
 

@@ -6,8 +6,8 @@
 from pathlib import Path
 
 from rdkf_ros.config.schema import schema
-from rdkf_ros.core.network import Timing
-from rdkf_ros.core.settings import DEFAULT, PAPER, PAPER_KEYS
+from rdkf_ros.filtering.settings import DEFAULT, PAPER, PAPER_KEYS
+from rdkf_ros.network.network import Timing
 
 PAGE = Path(__file__).with_name("network-file.md")
 START, END = "<!-- keys: written by make_reference.py -->\n", "<!-- end of keys -->\n"

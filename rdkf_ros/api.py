@@ -6,16 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rdkf_ros.common.arrays import Floats
+from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.config.reader import load_network
-from rdkf_ros.core.arrays import Floats
-from rdkf_ros.core.errors import RdkfError
-from rdkf_ros.core.info_pair import InfoPair
-from rdkf_ros.core.local_filter import Estimate, LocalFilter
-from rdkf_ros.core.model import LARGEST_SECONDS, NANOSECONDS
-from rdkf_ros.core.network import Network
-from rdkf_ros.core.refusals import Refusal
-from rdkf_ros.core.sensors import Measurement
-from rdkf_ros.core.simulation import node_tolerances
+from rdkf_ros.filtering.model import LARGEST_SECONDS, NANOSECONDS
+from rdkf_ros.network.network import Network
+from rdkf_ros.node.info_pair import InfoPair
+from rdkf_ros.node.local_filter import Estimate, LocalFilter
+from rdkf_ros.sensors.sensor import Measurement
+from rdkf_ros.simulation.linear_network import node_tolerances
 
 __all__ = ["Estimate", "InfoPair", "Network", "NodeFilter", "RdkfError", "Refusal", "load_network"]
 

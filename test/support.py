@@ -7,11 +7,11 @@ from types import SimpleNamespace
 import numpy as np
 
 from rdkf_ros.cli import main
-from rdkf_ros.core.model import constant_velocity
-from rdkf_ros.core.network import Network, Node
-from rdkf_ros.core.sensors import Measurement, Sensor
+from rdkf_ros.filtering.model import constant_velocity
+from rdkf_ros.network.network import Network, Node
 from rdkf_ros.offline.playback import play
 from rdkf_ros.offline.recording import RefusalLog
+from rdkf_ros.sensors.sensor import Measurement, Sensor
 
 ROOT = Path(__file__).parent.parent
 VECTORS = Path(__file__).parent / "vectors"

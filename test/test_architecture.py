@@ -7,12 +7,12 @@ import sys
 from support import ROOT
 
 PACKAGE = ROOT / "rdkf_ros"
-MAY_IMPORT = {
-    "core": {"core"},
-    "bootstrap": {"bootstrap", "core", "process_control"},
-    "config": {"config", "core"},
-    "offline": {"offline", "config", "core", "process_control"},
-    "nodes": {"nodes", "config", "core", "bootstrap", "process_control", "msg", "srv"},
+# Each may import those before it.
+LAYERS = ("common", "filtering", "sensors", "network", "tracking", "node", "simulation", "config")
+MAY_IMPORT = {layer: set(LAYERS[: place + 1]) for place, layer in enumerate(LAYERS)} | {
+    "bootstrap": {"bootstrap", "common", "process_control"},
+    "offline": {*LAYERS, "offline", "process_control"},
+    "nodes": {*LAYERS, "nodes", "bootstrap", "process_control", "msg", "srv"},
 }
 
 
@@ -27,7 +27,8 @@ def imported_layers(path):
 def test_imports_point_one_way():
     for layer, allowed in MAY_IMPORT.items():
         found = {name for path in (PACKAGE / layer).rglob("*.py") for name in imported_layers(path)}
-        assert layer in found <= allowed
+        assert found <= allowed, layer
+        assert layer in found or layer == "common"
 
 
 def test_all_but_the_nodes_imports_without_ros():

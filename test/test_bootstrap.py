@@ -12,7 +12,7 @@ import pytest
 
 import rdkf_ros
 from rdkf_ros.bootstrap import layout, messages, require_ros, share_directory, wheels
-from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.common.errors import RdkfError
 
 ROOT = Path(__file__).resolve().parents[1]
 SOURCES = Path(rdkf_ros.__file__).parents[1]

@@ -11,7 +11,7 @@ import pytest
 
 from rdkf_ros.bootstrap import virtualenv
 from rdkf_ros.bootstrap.steps import run_tool
-from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.process_control import unwind
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="./run is for Linux")

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 from support import camera, ring, run, sense
 
-from rdkf_ros.core import steps
-from rdkf_ros.core.assumptions import structural_faults
-from rdkf_ros.core.network import Prior
-from rdkf_ros.core.paper_network import random_network
-from rdkf_ros.core.settings import PAPER
-from rdkf_ros.core.simulation import global_model, local_tolerances
+from rdkf_ros.config.assumptions import structural_faults
+from rdkf_ros.filtering import steps
+from rdkf_ros.filtering.settings import PAPER
+from rdkf_ros.network.network import Prior
+from rdkf_ros.simulation.linear_network import global_model, local_tolerances
+from rdkf_ros.simulation.paper_network import random_network
 
 
 @given(st.integers(0, 2**32), st.floats(0.01, 20), st.floats(0.01, 3), st.floats(0.01, 3))

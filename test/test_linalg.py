@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from support import anchor, camera, ring
 
 from rdkf_ros import NodeFilter
-from rdkf_ros.core import linalg
-from rdkf_ros.core.linalg import plain
+from rdkf_ros.filtering import linalg
+from rdkf_ros.filtering.linalg import plain
 
 BACKENDS = list(dict.fromkeys([plain, linalg.backend]))
 each_backend = pytest.mark.parametrize("backend", BACKENDS, ids=lambda b: b.__name__[21:])

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from support import anchor, camera, ring, rms, run, sense
 
-from rdkf_ros.core.errors import CollapseError
-from rdkf_ros.core.model import Model
-from rdkf_ros.core.network import Prior
+from rdkf_ros.common.errors import CollapseError
+from rdkf_ros.filtering.model import Model
+from rdkf_ros.network.network import Prior
 
 UTM = np.array([512_345.678, 5_412_345.678, 321.0])
 PARTIAL = camera("xy"), None, camera("xz"), None, camera("yz"), None

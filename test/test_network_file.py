@@ -6,7 +6,7 @@ from support import PAIR, ROOT, rdkf, write
 
 from rdkf_ros import RdkfError, load_network
 from rdkf_ros.config.reader import override_filter
-from rdkf_ros.core.paper_network import random_network
+from rdkf_ros.simulation.paper_network import random_network
 
 GENERAL = PAIR.replace(
     "{type: constant_velocity, axes: xy, acceleration_noise: 0.5}",

@@ -10,11 +10,11 @@ from support import ROOT, camera, ring, rms, run, sense
 
 import rdkf_ros
 from rdkf_ros import InfoPair, NodeFilter, RdkfError
-from rdkf_ros.core.health import Health
-from rdkf_ros.core.measurement_inbox import CAPACITY
-from rdkf_ros.core.network import Prior
-from rdkf_ros.core.sensors import Sensor
-from rdkf_ros.core.team import Radio
+from rdkf_ros.network.network import Prior
+from rdkf_ros.node.health import Health
+from rdkf_ros.node.measurement_inbox import CAPACITY
+from rdkf_ros.sensors.sensor import Sensor
+from rdkf_ros.simulation.radio_network import Radio
 
 NETWORK = ring(camera(), None)
 ALWAYS = NETWORK.with_filter(alpha=0.0)

@@ -9,7 +9,7 @@ from stonesoup.types.state import GaussianState
 from support import camera, ring, run, sense
 
 from rdkf_ros import NodeFilter
-from rdkf_ros.core.network import Prior
+from rdkf_ros.network.network import Prior
 
 PRIOR = Prior(np.array([1.0, -2.0, 0.5, 0.0]), np.diag([4.0, 3.0, 2.0, 1.0]))
 

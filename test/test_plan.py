@@ -7,9 +7,9 @@ import pytest
 from support import PAIR, ROOT, anchor, camera, ring, write
 
 from rdkf_ros import RdkfError
-from rdkf_ros.core import linalg
-from rdkf_ros.core.world import simulate
+from rdkf_ros.filtering import linalg
 from rdkf_ros.nodes.plan import Process, make_plan
+from rdkf_ros.simulation.scenes import simulate
 
 PAPER = ROOT / "config" / "paper_network.yaml"
 

@@ -7,7 +7,7 @@ import pytest
 from support import anchor, camera, ring, rms, run, sense
 
 from rdkf_ros import NodeFilter
-from rdkf_ros.core.sensors import Sensor
+from rdkf_ros.sensors.sensor import Sensor
 
 TIMES = np.arange(200) / 10
 SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]], float)

@@ -8,10 +8,10 @@ from support import rdkf, rms, run, write
 
 from rdkf_ros import load_network
 from rdkf_ros.config.trajectory import load_trajectory
-from rdkf_ros.core.world import simulate
 from rdkf_ros.offline.playback import play
 from rdkf_ros.offline.score import Score
 from rdkf_ros.offline.sources import load_recording
+from rdkf_ros.simulation.scenes import simulate
 
 
 def replay(folder, name, network=None):

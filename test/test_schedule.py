@@ -2,7 +2,7 @@
 
 from support import camera, ring
 
-from rdkf_ros.core.schedule import Schedule
+from rdkf_ros.node.schedule import Schedule
 
 MS = 1_000_000
 

@@ -12,13 +12,13 @@ from support import PAIR, VECTORS, camera, rdkf, ring, run, sense, write
 
 from rdkf_ros import load_network
 from rdkf_ros.cli import main
-from rdkf_ros.core.errors import CollapseError
-from rdkf_ros.core.paper_network import random_network
-from rdkf_ros.core.team import Radio
+from rdkf_ros.common.errors import CollapseError
 from rdkf_ros.offline.judges import SimulatedJudge
 from rdkf_ros.offline.study import Moments, Study
 from rdkf_ros.offline.study_report import summary, table
 from rdkf_ros.offline.trials import run_distributed
+from rdkf_ros.simulation.paper_network import random_network
+from rdkf_ros.simulation.radio_network import Radio
 
 
 def study(network, runs, steps, jobs=1, seed=0, loss=0.0):

@@ -10,7 +10,7 @@ from ruamel.yaml import YAML
 from support import CASES, VECTORS, rdkf, read_rows, run, vector_measurements
 
 from rdkf_ros import InfoPair, NodeFilter, load_network
-from rdkf_ros.core.simulation import global_model, normals_per_step, sample_paths
+from rdkf_ros.simulation.linear_network import global_model, normals_per_step, sample_paths
 
 STATES = ("vx", "vy", "vz", "x", "y", "z")
 

@@ -9,7 +9,7 @@ from typing import NoReturn
 from rdkf_ros.bootstrap import messages, virtualenv, wheels
 from rdkf_ros.bootstrap.layout import PACKAGE
 from rdkf_ros.bootstrap.steps import announce, run_tool
-from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.process_control import ENDING_OR_HANGUP, unwind
 
 ROOT = PACKAGE.parent
@@ -52,7 +52,7 @@ def _fill_numba_cache(venv: Path) -> None:
     sources = sorted(
         file
         for pattern in ("linalg*.py", "linalg*/*.py")
-        for file in (PACKAGE / "core").glob(pattern)
+        for file in (PACKAGE / "filtering").glob(pattern)
     )
     # Numba drops its cache when the time of a source changes, or its own version does.
     files = [*sources, venv / "complete"]
@@ -64,7 +64,7 @@ def _fill_numba_cache(venv: Path) -> None:
     stamp.write_text(wanted)
     announce("compiling the matrix primitives")
     try:
-        run_tool([sys.executable, "-m", "rdkf_ros.core.linalg"], log=venv.parent / "numba.log")
+        run_tool([sys.executable, "-m", "rdkf_ros.filtering.linalg"], log=venv.parent / "numba.log")
     except RdkfError as error:
         announce(f"warning: {error}")
     except SystemExit:

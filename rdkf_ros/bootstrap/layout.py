@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.common.errors import RdkfError
 
 PACKAGE = Path(__file__).absolute().parents[1]
 

@@ -13,7 +13,7 @@ from rdkf_ros import _MESSAGES_VARIABLE, _find_messages
 from rdkf_ros.bootstrap.layout import share_directory
 from rdkf_ros.bootstrap.steps import announce, exclusive, run_tool
 from rdkf_ros.bootstrap.wheels import prepend
-from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.common.errors import RdkfError
 
 
 def generate(cache: Path) -> Path:

@@ -5,7 +5,7 @@ import importlib.util
 
 from rdkf_ros.bootstrap import messages, wheels
 from rdkf_ros.bootstrap.layout import cache_directory
-from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.process_control import signals_held
 
 

@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.process_control import signals_held
 
 _QUOTED_LINES = 25

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from rdkf_ros.bootstrap import messages, wheels
 from rdkf_ros.bootstrap.steps import announce, exclusive, run_tool
-from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.common.errors import RdkfError
 
 # The interpreter beneath this process, even when it runs in the environment to be replaced.
 _BASE_PYTHON = Path(sys.executable).resolve()

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from rdkf_ros.cli.parser import make_parser
-from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.process_control import signals_held, unwind, use_one_thread
 
 

@@ -3,12 +3,12 @@
 from argparse import Namespace
 
 from rdkf_ros.cli.output import about, note, warn
+from rdkf_ros.config.assumptions import find_faults
 from rdkf_ros.config.document import Document
 from rdkf_ros.config.reader import build_network, load_network
 from rdkf_ros.config.writer import generated_network_text, to_yaml
-from rdkf_ros.core.assumptions import find_faults
-from rdkf_ros.core.paper_network import random_network
-from rdkf_ros.core.simulation import local_tolerances
+from rdkf_ros.simulation.linear_network import local_tolerances
+from rdkf_ros.simulation.paper_network import random_network
 
 
 def check(arguments: Namespace) -> int:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from rdkf_ros.bootstrap import paper_network_file, require_ros
 from rdkf_ros.cli.output import about, note, warn
-from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.nodes.plan import Plan, Process, make_plan
 from rdkf_ros.offline.output import staged
 

@@ -6,13 +6,12 @@ from pathlib import Path
 
 from rdkf_ros.bootstrap import paper_network_file
 from rdkf_ros.cli.output import about, note, warn
+from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.config.assumptions import structural_faults
 from rdkf_ros.config.reader import load_network
 from rdkf_ros.config.writer import to_yaml
-from rdkf_ros.core.assumptions import structural_faults
-from rdkf_ros.core.errors import RdkfError
-from rdkf_ros.core.model import NANOSECONDS
-from rdkf_ros.core.network import Network
-from rdkf_ros.core.team import Radio
+from rdkf_ros.filtering.model import NANOSECONDS
+from rdkf_ros.network.network import Network
 from rdkf_ros.offline import replay as replaying
 from rdkf_ros.offline import study_report
 from rdkf_ros.offline import tune as tuning
@@ -24,6 +23,7 @@ from rdkf_ros.offline.study import Study
 from rdkf_ros.offline.study_figures import draw_all
 from rdkf_ros.offline.tune_picture import draw_tuning
 from rdkf_ros.offline.workers import all_cores
+from rdkf_ros.simulation.radio_network import Radio
 
 
 def replay(arguments: Namespace) -> None:

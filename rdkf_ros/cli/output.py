@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.config.text import InputError
-from rdkf_ros.core.errors import RdkfError
 
 
 def note(line: str) -> None:

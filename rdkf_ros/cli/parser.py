@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import rdkf_ros
-from rdkf_ros.core.names import MOTIONS, PRESETS
+from rdkf_ros.common.choices import MOTIONS, PRESETS
 
 Parser = argparse.ArgumentParser
 

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 
 from rdkf_ros.config.text import quote
-from rdkf_ros.core.model import LARGEST_SECONDS, NANOSECONDS
+from rdkf_ros.filtering.model import LARGEST_SECONDS, NANOSECONDS
 
 SMALL_UNITS = ("mm", "cm", "ms", "us", "ns")
 

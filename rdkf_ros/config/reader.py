@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from rdkf_ros.common.arrays import Floats
+from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.config.document import Document, Place
 from rdkf_ros.config.schema import validate, validate_filter
 from rdkf_ros.config.text import quote, suggest
-from rdkf_ros.core.arrays import Floats
-from rdkf_ros.core.errors import RdkfError
-from rdkf_ros.core.model import AXES, Model, constant_velocity
-from rdkf_ros.core.network import Network, Node, Prior, Timing
-from rdkf_ros.core.sensors import Mount, Sensor, is_covariance
-from rdkf_ros.core.settings import PAPER_KEYS
+from rdkf_ros.filtering.model import AXES, Model, constant_velocity
+from rdkf_ros.filtering.settings import PAPER_KEYS
+from rdkf_ros.network.network import Network, Node, Prior, Timing
+from rdkf_ros.sensors.sensor import Mount, Sensor, is_covariance
 
 OUTPUT_COLUMNS = ("time", "node", "sent")
 _SENSOR_KEYS = {

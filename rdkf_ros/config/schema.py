@@ -8,9 +8,9 @@ from typing import Any
 
 from jsonschema import Draft7Validator, ValidationError
 
+from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.config.document import Document, Place
 from rdkf_ros.config.text import quote, suggest
-from rdkf_ros.core.errors import RdkfError
 
 _KINDS = {
     "object": "a mapping of `key: value`",

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import TextIO
 
-from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.common.errors import RdkfError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (

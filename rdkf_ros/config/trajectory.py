@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from rdkf_ros.common.arrays import Floats
 from rdkf_ros.config.cells import SMALL_UNITS, CellParser
 from rdkf_ros.config.table import HEADER_WITHIN, Table
 from rdkf_ros.config.text import InputError, open_text
-from rdkf_ros.core.arrays import Floats
-from rdkf_ros.core.model import AXES, NANOSECONDS
-from rdkf_ros.core.sensors import LARGEST_VALUE
+from rdkf_ros.filtering.model import AXES, NANOSECONDS
+from rdkf_ros.sensors.sensor import LARGEST_VALUE
 
 TUM_COLUMNS = "t x y z qx qy qz qw"
 _SMALL_UNIT = re.compile(rf"(?i)[(\[_] *({'|'.join(SMALL_UNITS)})\b")

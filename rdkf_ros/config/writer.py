@@ -5,7 +5,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from rdkf_ros.core.network import Network, Node
+from rdkf_ros.network.network import Network, Node
 
 
 def to_yaml(data: Any, *, inline_leaves: bool = False) -> str:

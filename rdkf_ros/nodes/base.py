@@ -10,9 +10,9 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.config.schema import schema
-from rdkf_ros.core.errors import RdkfError
-from rdkf_ros.core.network import Timing
+from rdkf_ros.network.network import Timing
 from rdkf_ros.nodes.plan import Process
 
 RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service")

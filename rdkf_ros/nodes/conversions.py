@@ -8,10 +8,10 @@ import numpy as np
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message
 
-from rdkf_ros.core.arrays import Floats
-from rdkf_ros.core.info_pair import InfoPair, pack, unpack
-from rdkf_ros.core.model import AXES, NANOSECONDS, Model
+from rdkf_ros.common.arrays import Floats
+from rdkf_ros.filtering.model import AXES, NANOSECONDS, Model
 from rdkf_ros.msg import InfoPair as InfoPairMessage
+from rdkf_ros.node.info_pair import InfoPair, pack, unpack
 
 # The variance of what is not estimated, such as the orientation.
 UNKNOWN_VARIANCE = 1e6

@@ -8,16 +8,15 @@ from typing import Any
 from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
 
+from rdkf_ros.common.errors import CollapseError, RdkfError
+from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.config.reader import override_filter
-from rdkf_ros.core.ceiling import ceiling_of
-from rdkf_ros.core.errors import CollapseError, RdkfError
-from rdkf_ros.core.health import Level, counters
-from rdkf_ros.core.local_filter import LocalFilter
-from rdkf_ros.core.network import Network
-from rdkf_ros.core.refusals import Refusal
-from rdkf_ros.core.schedule import Schedule
-from rdkf_ros.core.settings import PAPER_KEYS
+from rdkf_ros.filtering.settings import PAPER_KEYS
 from rdkf_ros.msg import InfoPair
+from rdkf_ros.network.network import Network
+from rdkf_ros.node.health import Level, counters
+from rdkf_ros.node.local_filter import LocalFilter
+from rdkf_ros.node.schedule import Schedule
 from rdkf_ros.nodes.base import Deliveries, HostedNode, best_effort
 from rdkf_ros.nodes.conversions import OdometryWriter, fill_pair_message, read_pair
 from rdkf_ros.nodes.plan import Process
@@ -25,6 +24,7 @@ from rdkf_ros.nodes.reporter import Reporter
 from rdkf_ros.nodes.sensor_input import SensorInput
 from rdkf_ros.nodes.tf import HAS_TF2, FrameBroadcaster
 from rdkf_ros.nodes.tolerances import ToleranceClient
+from rdkf_ros.tracking.ceiling import ceiling_of
 
 QUEUE = 16
 # Seconds between looks for a sensor's publisher or the tolerance service.

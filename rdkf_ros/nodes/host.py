@@ -5,7 +5,7 @@ import signal
 import sys
 
 from rdkf_ros.bootstrap import require_ros
-from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.process_control import ENDING, accept_signals, use_one_thread
 
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.nodes.monitor import Monitor
 from rdkf_ros.nodes.plan import Plan
 from rdkf_ros.nodes.process import ros_session

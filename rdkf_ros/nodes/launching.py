@@ -7,7 +7,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from rdkf_ros.bootstrap import share_directory
-from rdkf_ros.core.errors import RdkfError
+from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.nodes.plan import Plan
 
 

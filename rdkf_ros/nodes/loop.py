@@ -8,11 +8,11 @@ from typing import Any
 
 from rclpy.task import Future
 
-from rdkf_ros.core.errors import RdkfError
-from rdkf_ros.core.health import REPEAT
-from rdkf_ros.core.model import NANOSECONDS
-from rdkf_ros.core.network import Network
-from rdkf_ros.core.schedule import Schedule
+from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.filtering.model import NANOSECONDS
+from rdkf_ros.network.network import Network
+from rdkf_ros.node.health import REPEAT
+from rdkf_ros.node.schedule import Schedule
 from rdkf_ros.nodes.base import Deliveries, HostedNode
 from rdkf_ros.nodes.filter_node import FilterNode
 from rdkf_ros.nodes.simulator import Simulator

@@ -8,7 +8,7 @@ from scipy.special import chdtri
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
-from rdkf_ros.core.arrays import Floats
+from rdkf_ros.common.arrays import Floats
 
 Colour = tuple[float, float, float, float]
 FLAT = 0.02  # The thickness of an ellipsoid along an axis that the model lacks.

@@ -10,14 +10,14 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from rdkf_ros.core.arrays import Floats
-from rdkf_ros.core.history import History
-from rdkf_ros.core.model import NANOSECONDS
-from rdkf_ros.core.sensor_messages import point_of, stamp_ns
+from rdkf_ros.common.arrays import Floats
+from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.nodes.base import best_effort
 from rdkf_ros.nodes.plan import Plan, some_of
 from rdkf_ros.nodes.reporter import STATUS_PREFIX
 from rdkf_ros.nodes.simulator import TRUTH_TOPIC
+from rdkf_ros.sensors.messages import point_of, stamp_ns
+from rdkf_ros.simulation.history import History
 
 WATCHED = 12  # Hearing every estimate of a large network would cost more than running it.
 SETTLING_SECONDS = 3

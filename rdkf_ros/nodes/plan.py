@@ -10,15 +10,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from rdkf_ros.common.choices import MOTIONS, PRESETS
+from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.config.assumptions import structural_faults, why_never_silent
 from rdkf_ros.config.reader import load_network
 from rdkf_ros.config.trajectory import load_trajectory
-from rdkf_ros.core import linalg
-from rdkf_ros.core.assumptions import structural_faults, why_never_silent
-from rdkf_ros.core.errors import RdkfError
-from rdkf_ros.core.names import MOTIONS, PRESETS
-from rdkf_ros.core.network import Network
-from rdkf_ros.core.simulation import is_linear, node_tolerances
-from rdkf_ros.core.world import simulate
+from rdkf_ros.filtering import linalg
+from rdkf_ros.network.network import Network
+from rdkf_ros.simulation.linear_network import is_linear, node_tolerances
+from rdkf_ros.simulation.scenes import simulate
 
 ROLES = ("simulator", "tolerance_service", "visualiser")
 # About what one core steps at 10 Hz with time to spare.

@@ -13,9 +13,9 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
-from rdkf_ros.core import linalg
-from rdkf_ros.core.errors import RdkfError
-from rdkf_ros.core.network import Network
+from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.filtering import linalg
+from rdkf_ros.network.network import Network
 from rdkf_ros.nodes.base import HostedNode, parameters_of
 from rdkf_ros.nodes.filter_node import FilterNode
 from rdkf_ros.nodes.loop import Loop

@@ -5,8 +5,8 @@ import socket
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from rdkf_ros.core.health import Health, Level
-from rdkf_ros.core.refusals import Refusal
+from rdkf_ros.common.refusals import Refusal
+from rdkf_ros.node.health import Health, Level
 from rdkf_ros.nodes.conversions import set_stamp
 
 STATUS_PREFIX = "rdkf: "

@@ -8,12 +8,12 @@ import numpy as np
 from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
-from rdkf_ros.core.arrays import Floats
-from rdkf_ros.core.ceiling import ceiling_of
-from rdkf_ros.core.model import AXES
-from rdkf_ros.core.network import Network, Node
-from rdkf_ros.core.sensor_messages import point_of
+from rdkf_ros.common.arrays import Floats
+from rdkf_ros.filtering.model import AXES
+from rdkf_ros.network.network import Network, Node
 from rdkf_ros.nodes.markers import MarkerMaker, point
+from rdkf_ros.sensors.messages import point_of
+from rdkf_ros.tracking.ceiling import ceiling_of
 
 PATH_POINTS = 200
 NAMED_NODES = 16

@@ -7,12 +7,12 @@ from typing import Any
 
 from rclpy.node import Node
 
-from rdkf_ros.core.local_filter import LocalFilter
-from rdkf_ros.core.model import NANOSECONDS
-from rdkf_ros.core.refusals import Refusal
-from rdkf_ros.core.sensor_messages import stamp_ns, to_measurement, types_for
+from rdkf_ros.common.refusals import Refusal
+from rdkf_ros.filtering.model import NANOSECONDS
+from rdkf_ros.node.local_filter import LocalFilter
 from rdkf_ros.nodes.base import Deliveries, best_effort
 from rdkf_ros.nodes.tf import FrameFinder
+from rdkf_ros.sensors.messages import stamp_ns, to_measurement, types_for
 
 QUEUE = 256
 ABSENT_SECONDS = 5.0

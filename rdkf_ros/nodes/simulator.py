@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from nav_msgs.msg import Odometry
 
+from rdkf_ros.common.arrays import Floats
 from rdkf_ros.config.trajectory import load_trajectory
-from rdkf_ros.core.arrays import Floats
-from rdkf_ros.core.local_filter import CATCH_UP_STEPS
-from rdkf_ros.core.model import AXES
-from rdkf_ros.core.network import Network
-from rdkf_ros.core.sensor_messages import MESSAGE_TYPES
-from rdkf_ros.core.world import simulate, simulated_noise
+from rdkf_ros.filtering.model import AXES
+from rdkf_ros.network.network import Network
+from rdkf_ros.node.local_filter import CATCH_UP_STEPS
 from rdkf_ros.nodes.base import HostedNode
 from rdkf_ros.nodes.conversions import UNKNOWN_VARIANCE, OdometryWriter, set_stamp
 from rdkf_ros.nodes.plan import Process
 from rdkf_ros.nodes.sensor_input import message_class
+from rdkf_ros.sensors.messages import MESSAGE_TYPES
+from rdkf_ros.simulation.scenes import simulate, simulated_noise
 
 TRUTH_TOPIC = "target/truth"
 QUEUE = 16

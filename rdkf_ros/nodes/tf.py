@@ -5,8 +5,8 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.time import Time
 
-from rdkf_ros.core.sensors import Mount
 from rdkf_ros.nodes.conversions import set_stamp
+from rdkf_ros.sensors.sensor import Mount
 
 try:
     import tf2_ros

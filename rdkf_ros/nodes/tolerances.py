@@ -4,13 +4,13 @@ from typing import Any
 
 from rclpy.node import Node
 
-from rdkf_ros.core.errors import RdkfError
-from rdkf_ros.core.network import Network
-from rdkf_ros.core.pair_inbox import LARGEST_TOLERANCE
-from rdkf_ros.core.refusals import Refusal
-from rdkf_ros.core.simulation import local_tolerances
+from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.common.refusals import Refusal
+from rdkf_ros.network.network import Network
+from rdkf_ros.node.pair_inbox import LARGEST_TOLERANCE
 from rdkf_ros.nodes.base import HostedNode
 from rdkf_ros.nodes.plan import Process
+from rdkf_ros.simulation.linear_network import local_tolerances
 from rdkf_ros.srv import ComputeTolerances
 
 SERVICE = "compute_tolerances"

@@ -7,8 +7,8 @@ from typing import Any
 from nav_msgs.msg import Odometry
 from visualization_msgs.msg import MarkerArray
 
-from rdkf_ros.core.network import Network
 from rdkf_ros.msg import InfoPair
+from rdkf_ros.network.network import Network
 from rdkf_ros.nodes.base import Deliveries, HostedNode, best_effort
 from rdkf_ros.nodes.plan import Process, some_of
 from rdkf_ros.nodes.scene import Scene

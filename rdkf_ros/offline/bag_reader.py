@@ -7,13 +7,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.common.refusals import DUPLICATE, Refusal
 from rdkf_ros.config.text import InputError, suggest
-from rdkf_ros.core.errors import RdkfError
-from rdkf_ros.core.model import NANOSECONDS
-from rdkf_ros.core.refusals import DUPLICATE, Refusal
-from rdkf_ros.core.sensor_messages import stamp_ns, to_measurement, types_for
-from rdkf_ros.core.sensors import Measurement, Sensor
+from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.offline.recording import Recording
+from rdkf_ros.sensors.messages import stamp_ns, to_measurement, types_for
+from rdkf_ros.sensors.sensor import Measurement, Sensor
 
 SUFFIXES = (".db3", ".mcap")
 SAMPLED = 101

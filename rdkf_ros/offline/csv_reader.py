@@ -4,8 +4,8 @@ import numpy as np
 
 from rdkf_ros.config.table import Table
 from rdkf_ros.config.text import quote, suggest
-from rdkf_ros.core.sensors import Measurement, Sensor
 from rdkf_ros.offline.recording import Recording
+from rdkf_ros.sensors.sensor import Measurement, Sensor
 
 
 def read_csv(recording: Recording) -> None:

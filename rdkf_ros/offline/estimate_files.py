@@ -4,8 +4,8 @@ import math
 from pathlib import Path
 
 from rdkf_ros.config.cells import format_time
-from rdkf_ros.core.model import AXES
-from rdkf_ros.core.network import Network
+from rdkf_ros.filtering.model import AXES
+from rdkf_ros.network.network import Network
 from rdkf_ros.offline.playback import Frame
 
 BUFFERED_ROWS = 2000

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from rdkf_ros.core.errors import RdkfError
-from rdkf_ros.core.network import Network
-from rdkf_ros.core.simulation import global_model, simulated_prior
-from rdkf_ros.core.team import Radio
+from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.network.network import Network
 from rdkf_ros.offline.playback import play
 from rdkf_ros.offline.recording import Recording
 from rdkf_ros.offline.score import Score
 from rdkf_ros.offline.trials import Paths, batches, run_distributed
+from rdkf_ros.simulation.linear_network import global_model, simulated_prior
+from rdkf_ros.simulation.radio_network import Radio
 
 STEPS, SETTLED_FROM = 200, 80
 TUNING_ROWS, CHECKING_ROWS = 1000, 3000  # nodes × runs

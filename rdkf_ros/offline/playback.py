@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdkf_ros.core.arrays import Flags, Floats
-from rdkf_ros.core.model import NANOSECONDS
-from rdkf_ros.core.network import Network
-from rdkf_ros.core.sensors import Measurement
-from rdkf_ros.core.simulation import node_tolerances
-from rdkf_ros.core.team import PERFECT_RADIO, Radio, Team
+from rdkf_ros.common.arrays import Flags, Floats
+from rdkf_ros.filtering.model import NANOSECONDS
+from rdkf_ros.network.network import Network
 from rdkf_ros.offline.recording import RefusalLog
+from rdkf_ros.sensors.sensor import Measurement
+from rdkf_ros.simulation.linear_network import node_tolerances
+from rdkf_ros.simulation.radio_network import PERFECT_RADIO, Radio, Team
 
 # A sighting is a run of measurements no further apart than this. It counts from this far in.
 SIGHTING_NS = NANOSECONDS

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from rdkf_ros.core.history import History
-from rdkf_ros.core.model import NANOSECONDS
-from rdkf_ros.core.team import Radio
+from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.offline.estimate_files import EstimateFiles
 from rdkf_ros.offline.playback import play
 from rdkf_ros.offline.recording import Recording
 from rdkf_ros.offline.score import Score
 from rdkf_ros.offline.track_picture import draw_track
+from rdkf_ros.simulation.history import History
+from rdkf_ros.simulation.radio_network import Radio
 
 
 def replay(recording: Recording, folder: Path, radio: Radio, seed: int) -> dict[str, Any]:

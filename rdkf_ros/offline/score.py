@@ -7,9 +7,9 @@ from typing import SupportsFloat
 import numpy as np
 from scipy.special import chdtri
 
-from rdkf_ros.core import linalg
-from rdkf_ros.core.arrays import Floats
-from rdkf_ros.core.model import Model
+from rdkf_ros.common.arrays import Floats
+from rdkf_ros.filtering import linalg
+from rdkf_ros.filtering.model import Model
 from rdkf_ros.offline.playback import Frame
 
 

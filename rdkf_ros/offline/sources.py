@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from rdkf_ros.config.trajectory import read_points
-from rdkf_ros.core.network import Network
+from rdkf_ros.network.network import Network
 from rdkf_ros.offline.bag_reader import is_bag, read_bag
 from rdkf_ros.offline.csv_reader import read_csv
 from rdkf_ros.offline.recording import Recording

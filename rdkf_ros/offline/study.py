@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import stdtrit
 from tqdm import tqdm
 
-from rdkf_ros.core.arrays import Floats
-from rdkf_ros.core.errors import CollapseError
-from rdkf_ros.core.network import Network
-from rdkf_ros.core.simulation import global_model, local_tolerances, simulated_prior
-from rdkf_ros.core.team import Radio
+from rdkf_ros.common.arrays import Floats
+from rdkf_ros.common.errors import CollapseError
+from rdkf_ros.network.network import Network
 from rdkf_ros.offline.trials import Outcome, Paths, batches, run_centralised, run_distributed
 from rdkf_ros.offline.workers import Workers
+from rdkf_ros.simulation.linear_network import global_model, local_tolerances, simulated_prior
+from rdkf_ros.simulation.radio_network import Radio
 
 DKF2_ALPHA = 0.01
 BASELINE, CENTRAL = "DKF1", "centralized"

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from rdkf_ros.core.arrays import Floats
-from rdkf_ros.core.history import History
+from rdkf_ros.common.arrays import Floats
 from rdkf_ros.offline.figures import BLUE, SKY, figure
+from rdkf_ros.simulation.history import History
 
 NAMED_NODES = 16
 COLUMNS = 800

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from rdkf_ros.core.arrays import Floats, Ints
-from rdkf_ros.core.least_favorable import Distortion, GlobalModel
-from rdkf_ros.core.linearisation import fixed_terms
-from rdkf_ros.core.network import Network, Prior
-from rdkf_ros.core.sensors import Measurement
-from rdkf_ros.core.simulation import node_tolerances, normals_per_step, sample_paths
-from rdkf_ros.core.team import Radio, Team
+from rdkf_ros.common.arrays import Floats, Ints
+from rdkf_ros.network.network import Network, Prior
+from rdkf_ros.sensors.sensor import Measurement
+from rdkf_ros.simulation.least_favorable import Distortion, GlobalModel
+from rdkf_ros.simulation.linear_network import node_tolerances, normals_per_step, sample_paths
+from rdkf_ros.simulation.radio_network import Radio, Team
+from rdkf_ros.tracking.linearisation import fixed_terms
 
 # Nodes times runs in one batch: enough to hide Python's overhead, few enough for the cache.
 BATCH_ROWS = 500

@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 
 from tqdm import tqdm
 
-from rdkf_ros.core.errors import CollapseError, RdkfError
-from rdkf_ros.core.network import Network
-from rdkf_ros.core.settings import tolerance_at
+from rdkf_ros.common.errors import CollapseError, RdkfError
+from rdkf_ros.filtering.settings import tolerance_at
+from rdkf_ros.network.network import Network
 from rdkf_ros.offline.workers import Workers
 
 # (δ, β): from a narrow band for the matrix to one that nearly never triggers.

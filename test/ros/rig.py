@@ -18,8 +18,8 @@ from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from support import write
 
-from rdkf_ros.core.sensor_messages import stamp_ns
 from rdkf_ros.nodes.plan import Process
+from rdkf_ros.sensors.messages import stamp_ns
 
 MS = 1_000_000
 PATIENCE = 120.0  # Only a failing test waits this long.

@@ -10,8 +10,8 @@ from rig import point
 from support import PAIR, write
 
 from rdkf_ros import NodeFilter, load_network
-from rdkf_ros.core.info_pair import LONG_AGO
-from rdkf_ros.core.pairs import NEVER
+from rdkf_ros.filtering.pairs import NEVER
+from rdkf_ros.node.info_pair import LONG_AGO
 from rdkf_ros.nodes.conversions import fill_pair_message
 
 

@@ -15,8 +15,8 @@ from std_srvs.srv import Trigger
 from support import PAIR, ROOT, VECTORS, write
 from visualization_msgs.msg import Marker, MarkerArray
 
-from rdkf_ros.core.sensor_messages import stamp_ns
 from rdkf_ros.nodes.plan import Process
+from rdkf_ros.sensors.messages import stamp_ns
 
 LINKS = {"camera": (1, 1), "mast": (1, 1)}
 

@@ -1,0 +1,1 @@
+"""A network: its nodes, who hears whom, and what follows from that."""

@@ -1,0 +1,1 @@
+"""One node without ROS: inboxes, schedule, health, and the pair as bytes."""

@@ -1,0 +1,1 @@
+"""Simulated targets, networks and radios."""

@@ -1,0 +1,1 @@
+"""Tracks and their sources: gate, associate, start, score, delete."""

@@ -1,0 +1,138 @@
+"""A measurement of any kind and age, as a linear one of the state at the present step."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from rdkf_ros.common.arrays import Flags, Floats
+from rdkf_ros.filtering import linalg
+from rdkf_ros.filtering.model import Model
+from rdkf_ros.network.network import Network
+from rdkf_ros.sensors.sensor import Measurement, Sensor, covariance_of, pose_of
+from rdkf_ros.tracking.ceiling import ceiling_of
+
+# Radians, by the number of axes. Allowing for more curvature would weaken ranges so much that no
+# track forms. In space that happens sooner, since anchors seldom say much of the height.
+WIDEST_ARC = {1: 0.5, 2: 0.5, 3: 0.2}
+
+
+class Linearised(NamedTuple):
+    """The arguments of `steps.correct`, as a batch of one."""
+
+    means: Floats
+    information: Floats
+    innovations: Floats
+    matrices: Floats
+    weights: Floats
+
+
+def linearise(
+    network: Network,
+    sensor: Sensor,
+    measurement: Measurement,
+    step: int,
+    means: Floats,
+    information: Floats,
+    *,
+    may_be_vague: bool,
+) -> Linearised:
+    """Relate a measurement to one pair. Unknown positions in the pair get a starting value."""
+    model = network.model
+    if network.settings.is_paper:
+        age: float = step - model.nearest_step(measurement.time_ns)
+    else:
+        age = (step * model.period_ns - measurement.time_ns) / model.period_ns
+    if not (age or may_be_vague) and sensor.kind == "position" and sensor.covariance is not None:
+        matrices, weights = fixed_terms(model, sensor)
+        innovations = linalg.residual(measurement.values[None], matrices, means)
+        return Linearised(means, information, innovations, matrices, weights)
+
+    back, drift = model.rewind(age)
+    unknown = ceiling_of(network).unknown(information)[0] & may_be_vague
+    mean = means[0]
+    if sensor.kind == "range":
+        anchor = pose_of(sensor, measurement)[0]
+        if unknown.any():
+            mean, information = _seed(network, anchor, measurement, mean, information, unknown)
+        covariance = linalg.inverse(information)[0]
+        expected, matrix, curvature = _range(
+            model, anchor, measurement.values.item(), back @ mean, covariance
+        )
+        innovation = measurement.values - expected
+        noise = covariance_of(sensor, measurement) + curvature
+    else:
+        values, noise = position_of(sensor, measurement)
+        matrix = _selector(model, sensor.axes)
+        if may_be_vague:
+            mean = mean + unknown * ((values - matrix @ back @ mean) @ matrix)
+        innovation = values - matrix @ back @ mean
+    weights = linalg.inverse((noise + matrix @ drift @ matrix.T)[None])
+    return Linearised(mean[None], information, innovation[None], (matrix @ back)[None], weights)
+
+
+@lru_cache(maxsize=16384)
+def fixed_terms(model: Model, sensor: Sensor) -> tuple[Floats, Floats]:
+    """C and R⁻¹ of a position sensor of known noise, each as a batch of one."""
+    assert sensor.covariance is not None
+    return model.selector(sensor.axes)[None], np.linalg.inv(sensor.covariance)[None]
+
+
+_selector = lru_cache(maxsize=64)(Model.selector)
+
+
+def position_of(sensor: Sensor, measurement: Measurement) -> tuple[Floats, Floats]:
+    """The measured position and its covariance.
+
+    A range and bearing is linearised at the measurement itself, which needs no prior.
+    """
+    noise = covariance_of(sensor, measurement)
+    if sensor.kind == "position":
+        return measurement.values, noise
+    position, yaw = pose_of(sensor, measurement)
+    distance, bearing = measurement.values
+    cos, sin = math.cos(yaw + bearing), math.sin(yaw + bearing)
+    # At range zero the sideways error is not zero: the range itself is uncertain.
+    lever = math.sqrt(distance**2 + noise[0, 0])
+    jacobian = np.array([[cos, -lever * sin], [sin, lever * cos]])
+    # An error in the bearing lies on an arc, which bends away from a thin ellipse.
+    noise = noise + np.diag([2 * (distance * noise[1, 1]) ** 2, 0.0])
+    return position[:2] + distance * np.array([cos, sin]), jacobian @ noise @ jacobian.T
+
+
+def _range(
+    model: Model, anchor: Floats, measured: float, mean: Floats, covariance: Floats
+) -> tuple[float, Floats, float]:
+    """The expected range to second order, its gradient, and the variance that curvature adds.
+
+    That variance keeps a vague estimate from trusting a tangent that may be far from the target.
+    """
+    axes = model.coordinates
+    offset = -anchor
+    offset[axes] += mean[model.positions]
+    squared = max(float(offset @ offset), 1e-18)
+    gradient = np.zeros(model.size)
+    gradient[model.positions] = offset[axes] / math.sqrt(squared)
+    across = covariance.diagonal()[model.positions].sum() - gradient @ covariance @ gradient
+    radius = max(math.sqrt(squared), measured)
+    across = min(max(float(across), 0.0), (WIDEST_ARC[len(axes)] * radius) ** 2)
+    return math.sqrt(squared + across), gradient[None], (across / radius) ** 2 / 2
+
+
+def _seed(
+    network: Network,
+    anchor: Floats,
+    measurement: Measurement,
+    mean: Floats,
+    information: Floats,
+    unknown: Flags,
+) -> tuple[Floats, Floats]:
+    """A first guess from one range: the anchors' centre, wide enough to reach the target."""
+    model = network.model
+    centre = network.anchors.mean(axis=0) if len(network.anchors) else anchor
+    guess = np.zeros(model.size)
+    guess[model.positions] = centre[model.coordinates]
+    reach = measurement.values[0] + np.linalg.norm(centre - anchor) + network.sensor_sigma
+    variance = min(reach**2 / 2, (ceiling_of(network).lost_sigma / 3) ** 2)
+    return np.where(unknown, guess, mean), information + np.diag(unknown / variance)
