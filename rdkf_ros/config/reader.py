@@ -16,14 +16,10 @@ from rdkf_ros.config.text import quote, suggest
 from rdkf_ros.filtering.model import AXES, Model, constant_velocity
 from rdkf_ros.filtering.settings import PAPER_KEYS
 from rdkf_ros.network.network import Network, Node, Prior, Timing
+from rdkf_ros.sensors.kinds import KINDS
 from rdkf_ros.sensors.sensor import Mount, Sensor, is_covariance
 
 OUTPUT_COLUMNS = ("time", "node", "sent")
-_SENSOR_KEYS = {
-    "position": {"axes"},
-    "range": {"position"},
-    "range_bearing": {"position", "yaw"},
-}
 
 
 def load_network(path: str | PathLike[str]) -> Network:
@@ -44,6 +40,7 @@ def build_network(document: Document) -> Network:
         filter_keys=keys,
         stored_tolerances=stored,
         frame=data.get("frame", "map").lstrip("/"),
+        has_many_targets=data.get("targets") == "many",
         timing=Timing(**(data.get("timing") or {})),
     )
 
@@ -124,6 +121,8 @@ def _node(document: Document, name: str, model: Model) -> Node:
     nodes = document.data["nodes"]
     keys = nodes[name] or {}
     hears = keys.get("hears") or []
+    if hears == "all" and "all" not in nodes:
+        hears = [other for other in nodes if other != name]
     hears = [hears] if isinstance(hears, str) else hears
     for index, sender in enumerate(hears):
         place = ("nodes", name, "hears", index)
@@ -145,9 +144,9 @@ def _node(document: Document, name: str, model: Model) -> Node:
 def _sensor(document: Document, place: Place, model: Model) -> Sensor:
     keys = _at(document, place)
     kind = keys.get("type", "position")
-    for key in sorted({"axes", "position", "yaw"} & set(keys) - _SENSOR_KEYS[kind]):
+    for key in sorted({"axes", "position", "yaw"} & set(keys) - set(KINDS[kind].keys)):
         raise document.error((*place, key), f"a {kind} sensor has no `{key}`; check its `type`")
-    axes = {"position": keys.get("axes", model.axes), "range": "", "range_bearing": "xy"}[kind]
+    axes = keys.get("axes", KINDS[kind].default_axes(model.axes))
     for axis in sorted(set(axes) - set(model.axes)):
         raise document.error((*place, "axes"), f"the model has no state {axis}")
     if "message" in keys and (keys["message"] == "Range") != (kind == "range"):
@@ -157,12 +156,13 @@ def _sensor(document: Document, place: Place, model: Model) -> Sensor:
     return Sensor(
         kind=kind,
         axes=axes,
-        covariance=_noise(document, place, len(axes) or 1),
+        covariance=_noise(document, place, len(KINDS[kind].columns(axes))),
         position=_point(keys.get("position")),
         yaw=keys.get("yaw"),
         topic=keys.get("topic"),
         message_type=keys.get("message"),
         mount=_mount(document, (*place, "mount")) if "mount" in keys else None,
+        view=np.array(keys["view"], float)[:, :2] if "view" in keys else None,
     )
 
 

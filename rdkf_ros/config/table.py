@@ -163,5 +163,9 @@ def _split_unit(cell: str) -> tuple[str, str]:
 
 def _units_of(name: str) -> Collection[str]:
     return (
-        _SECONDS if name == "time" else _RADIANS if name in ("bearing", "sensor_yaw") else _METRES
+        _SECONDS
+        if name == "time"
+        else _RADIANS
+        if name in ("bearing", "elevation", "sensor_yaw")
+        else _METRES
     )

@@ -25,6 +25,7 @@ class Settings:
     heartbeat: float
     lost_sigma: float | None = None
     local_tolerances: bool = False
+    max_rate: float = 1.0
 
     @property
     def is_paper(self) -> bool:

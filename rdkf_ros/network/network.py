@@ -59,6 +59,7 @@ class Network:
     stored_tolerances: dict[str, float] = field(default_factory=dict)
     frame: str = "map"
     timing: Timing = Timing()
+    has_many_targets: bool = False
 
     @cached_property
     def settings(self) -> Settings:

@@ -5,7 +5,8 @@ from collections import deque
 from rdkf_ros.common.refusals import DUPLICATE, Refusal, Refusals, describe_offset
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
-from rdkf_ros.sensors.sensor import Measurement, Sensor, screen
+from rdkf_ros.sensors.screening import screen
+from rdkf_ros.sensors.sensor import Measurement, Sensor
 
 CAPACITY = 1024
 REMEMBERED = 64

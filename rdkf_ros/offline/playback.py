@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags, Floats
+from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
 from rdkf_ros.offline.recording import RefusalLog
@@ -18,6 +18,15 @@ from rdkf_ros.simulation.radio_network import PERFECT_RADIO, Radio, Team
 SIGHTING_NS = NANOSECONDS
 IDLE_NS = 10 * NANOSECONDS
 TRUTH_GAP_NS = 5 * NANOSECONDS
+
+
+class Tracks(NamedTuple):
+    """The confirmed tracks of one step, with a row for each track at each node."""
+
+    nodes: Ints
+    names: list[str]
+    means: Floats
+    covariances: Floats
 
 
 class Frame(NamedTuple):
@@ -32,6 +41,8 @@ class Frame(NamedTuple):
     truth: Floats | None
     in_view: bool
     idle: bool
+    tracks: Tracks | None = None  # With `targets: many`.
+    sent_bytes: int = 0  # Of all the step's messages, as `InfoPair.to_bytes` writes them.
 
 
 def play(

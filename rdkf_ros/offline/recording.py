@@ -8,7 +8,8 @@ from rdkf_ros.config.cells import format_time
 from rdkf_ros.config.text import InputError
 from rdkf_ros.network.network import Network
 from rdkf_ros.offline.spool import Spool
-from rdkf_ros.sensors.sensor import Measurement, screen
+from rdkf_ros.sensors.screening import screen
+from rdkf_ros.sensors.sensor import Measurement
 
 MAX_STEPS = 10_000_000
 # Beyond this many steps, a recording that is nearly all gaps has its times in the wrong unit.

@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rdkf_ros.common.arrays import Floats
-from rdkf_ros.common.refusals import Refusal
 
-SensorKind = Literal["position", "range", "range_bearing"]
+if TYPE_CHECKING:
+    from rdkf_ros.sensors.sensor_model import SensorModel
 
 # Beyond these, squares overflow or swamp the other numbers; drivers use them to say "unknown".
 LARGEST_VALUE = 1e12
@@ -31,7 +31,7 @@ class Mount:
 class Sensor:
     """`covariance`, `position` and `yaw` are None where each measurement brings its own."""
 
-    kind: SensorKind = "position"
+    kind: str = "position"
     axes: str = ""
     covariance: Floats | None = None
     position: Floats | None = None
@@ -39,11 +39,18 @@ class Sensor:
     topic: str | None = None
     message_type: str | None = None
     mount: Mount | None = None
+    view: Floats | None = None  # The corners (x, y) of the area in which it can see.
+
+    @cached_property
+    def model(self) -> "SensorModel":
+        from rdkf_ros.sensors.kinds import KINDS  # The kinds are written in terms of this class.
+
+        return KINDS[self.kind]
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
         """The names of the measured values, in order."""
-        return tuple(self.axes) if self.kind == "position" else tuple(self.kind.split("_"))
+        return self.model.columns(self.axes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +62,7 @@ class Measurement:
     covariance: Floats | None = None
     sensor_position: Floats | None = None
     sensor_yaw: float | None = None
+    target: str | None = None  # The name of what was seen, such as a tag's id.
 
 
 def is_covariance(matrix: Floats) -> bool:
@@ -65,44 +73,6 @@ def is_covariance(matrix: Floats) -> bool:
         return False
     eigenvalues = np.linalg.eigvalsh(matrix)
     return bool(eigenvalues[0] > max(SMALLEST_VARIANCE, 1e-14 * eigenvalues[-1]))
-
-
-def screen(sensor: Sensor, measurement: Measurement) -> Refusal | None:
-    """Refuse a measurement that no filter could use."""
-    values, columns = measurement.values, sensor.columns
-    if values.shape != (len(columns),):
-        return Refusal(
-            "wrong_size", f"a measurement has {values.size} values for {', '.join(columns)}"
-        )
-    for column, value in zip(columns, values.tolist(), strict=True):
-        if not abs(value) < LARGEST_VALUE:
-            return Refusal("not_finite", f"a measurement's {column} is {value}")
-    if sensor.covariance is None:
-        covariance = measurement.covariance
-        if covariance is None:
-            return Refusal(
-                "no_covariance", "a measurement has no covariance: give the sensor a `sigma`"
-            )
-        if covariance.shape != 2 * values.shape:
-            detail = f"a covariance of shape {covariance.shape} is not one of {', '.join(columns)}"
-            return Refusal("wrong_size", detail)
-        if not is_covariance(covariance):
-            return Refusal(
-                "bad_covariance",
-                f"a measurement's covariance, with variances {covariance.diagonal().tolist()}, "
-                "is not positive definite: give the sensor a `sigma`",
-            )
-    if sensor.kind == "position":
-        return None
-    if values[0] < 0:
-        return Refusal("out_of_range", f"a range is {values[0]}")
-    position, yaw = pose_of(sensor, measurement)
-    needs_yaw = sensor.kind == "range_bearing"
-    is_placed = position.shape == (3,) and np.abs(position).max() < LARGEST_VALUE
-    if not is_placed or (needs_yaw and not math.isfinite(yaw)):
-        keys = "`position` and `yaw`" if needs_yaw else "`position`"
-        return Refusal("no_pose", f"the sensor's pose is not known: give the sensor a {keys}")
-    return None
 
 
 def pose_of(sensor: Sensor, measurement: Measurement) -> tuple[Floats, float]:

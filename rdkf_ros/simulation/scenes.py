@@ -46,7 +46,10 @@ def simulate(
 def simulated_noise(sensor: Sensor) -> Floats:
     if sensor.covariance is not None:
         return sensor.covariance
-    sigmas = [UNSTATED_BEARING_SIGMA if c == "bearing" else UNSTATED_SIGMA for c in sensor.columns]
+    sigmas = [
+        UNSTATED_BEARING_SIGMA if c in ("bearing", "elevation") else UNSTATED_SIGMA
+        for c in sensor.columns
+    ]
     return np.diag(np.square(sigmas))
 
 
@@ -86,14 +89,7 @@ def _along(model: Model, times: Floats, points: Floats) -> Iterator[Floats]:
 
 
 def _measure(model: Model, sensor: Sensor, state: Floats, random: np.random.Generator) -> Floats:
-    if sensor.position is None:
-        exact = model.selector(sensor.axes) @ state
-    else:
-        offset = -sensor.position
-        offset[model.coordinates] += state[model.positions]
-        exact = np.array([np.linalg.norm(offset)])
-        if sensor.yaw is not None:
-            exact = np.array(
-                [math.hypot(*offset[:2]), math.atan2(offset[1], offset[0]) - sensor.yaw]
-            )
+    offset = np.zeros(3) if sensor.position is None else -sensor.position
+    offset[model.coordinates] += state[model.positions]
+    exact = sensor.model.exact(sensor, offset)
     return exact + np.linalg.cholesky(simulated_noise(sensor)) @ random.standard_normal(len(exact))

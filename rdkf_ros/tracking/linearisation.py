@@ -83,22 +83,8 @@ _selector = lru_cache(maxsize=64)(Model.selector)
 
 
 def position_of(sensor: Sensor, measurement: Measurement) -> tuple[Floats, Floats]:
-    """The measured position and its covariance.
-
-    A range and bearing is linearised at the measurement itself, which needs no prior.
-    """
-    noise = covariance_of(sensor, measurement)
-    if sensor.kind == "position":
-        return measurement.values, noise
-    position, yaw = pose_of(sensor, measurement)
-    distance, bearing = measurement.values
-    cos, sin = math.cos(yaw + bearing), math.sin(yaw + bearing)
-    # At range zero the sideways error is not zero: the range itself is uncertain.
-    lever = math.sqrt(distance**2 + noise[0, 0])
-    jacobian = np.array([[cos, -lever * sin], [sin, lever * cos]])
-    # An error in the bearing lies on an arc, which bends away from a thin ellipse.
-    noise = noise + np.diag([2 * (distance * noise[1, 1]) ** 2, 0.0])
-    return position[:2] + distance * np.array([cos, sin]), jacobian @ noise @ jacobian.T
+    observation = sensor.model.observation(sensor, measurement)
+    return observation.values, observation.noise
 
 
 def _range(
