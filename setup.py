@@ -46,7 +46,7 @@ setup(
     extras_require={
         # With numba, since the demo's hundred nodes fall behind without it.
         "ros": [f"{line}; {HAS_ROS_WHEELS}" for line in (*requirements("ros"), "numba")],
-        "bags": ["rosbags"],
+        "bags": ["mcap", "rosbags"],
         "fast": ["numba"],
         "test": requirements("test"),
     },

@@ -78,7 +78,12 @@ def has_ended(ancestor: int) -> bool:
     return False
 
 
+def all_cores() -> int:
+    """The cores that this process may use, which taskset or a container can narrow."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def use_one_thread() -> None:
     """On small matrices more BLAS threads only spin. Call it before NumPy is imported."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+        os.environ[variable] = "1"

@@ -14,6 +14,7 @@ from rdkf_ros.bootstrap.layout import share_directory
 from rdkf_ros.bootstrap.steps import announce, exclusive, run_tool
 from rdkf_ros.bootstrap.wheels import prepend
 from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.process_control import all_cores
 
 
 def generate(cache: Path) -> Path:
@@ -116,6 +117,6 @@ def _build(share: Path, prefix: Path) -> None:
         generator = ["-GNinja", f"-DCMAKE_MAKE_PROGRAM={ninja}"] if ninja else []
         defines = [f"-D{name}={value}" for name, value in options.items()]
         run_tool([cmake, "-S", source, "-B", build, *generator, *defines], log=log)
-        jobs = str(os.cpu_count() or 1)
+        jobs = str(all_cores())
         run_tool([cmake, "--build", build, "--target", "install", "--parallel", jobs], log=log)
     staging.rename(prefix)

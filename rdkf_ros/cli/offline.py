@@ -22,7 +22,7 @@ from rdkf_ros.offline.sources import load_recording
 from rdkf_ros.offline.study import Study
 from rdkf_ros.offline.study_figures import draw_all
 from rdkf_ros.offline.tune_picture import draw_tuning
-from rdkf_ros.offline.workers import all_cores
+from rdkf_ros.process_control import all_cores
 from rdkf_ros.simulation.radio_network import Radio
 
 

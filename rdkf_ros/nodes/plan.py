@@ -17,6 +17,7 @@ from rdkf_ros.config.reader import load_network
 from rdkf_ros.config.trajectory import load_trajectory
 from rdkf_ros.filtering import linalg
 from rdkf_ros.network.network import Network
+from rdkf_ros.process_control import all_cores
 from rdkf_ros.simulation.linear_network import is_linear, node_tolerances
 from rdkf_ros.simulation.scenes import simulate
 
@@ -130,7 +131,7 @@ def make_plan(
     is_whole = not names
     names = names or list(network.names)
     if processes is None:
-        processes = min(-(-len(names) // NODES_PER_PROCESS), os.cpu_count() or 1)
+        processes = min(-(-len(names) // NODES_PER_PROCESS), all_cores())
     if not 1 <= processes <= len(names):
         raise RdkfError(f"processes must be from 1 to the {len(names)} nodes, not {processes}")
     linalg.warm_up(network.model.size)  # Compiled once here, and not by every host.

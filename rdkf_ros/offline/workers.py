@@ -11,19 +11,13 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, Generic, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from rdkf_ros.common.errors import RdkfError
-from rdkf_ros.process_control import accept_signals, signals_held, starting_children
+from rdkf_ros.process_control import accept_signals, signals_held, starting_children, use_one_thread
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _work: Any = None
-
-
-def all_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Workers(Generic[Job, Result]):
@@ -32,16 +26,15 @@ class Workers(Generic[Job, Result]):
     def __init__(self, work: Callable[[Job], Result], count: int) -> None:
         self._work, self._count, self._pool = work, count, None
         if count > 1:
+            use_one_thread()  # The workers inherit it.
             context = multiprocessing.get_context("spawn")
             # As bytes, or starting each worker would wait for its imports.
             self._pool = ProcessPoolExecutor(count, context, _start, (pickle.dumps(work),))
 
     def __enter__(self) -> "Workers[Job, Result]":
-        self._limits = threadpool_limits(1)
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        self._limits.restore_original_limits()
         if self._pool:
             with signals_held():
                 for process in multiprocessing.active_children() if kind else ():
@@ -71,7 +64,6 @@ def _start(work: bytes) -> None:
     accept_signals()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     _work = pickle.loads(work)
-    threadpool_limits(1)
 
 
 def _end_with_parent() -> None:

@@ -4,19 +4,24 @@ Setting RDKF_NUMBA=0 selects NumPy.
 """
 
 import os
+import sys
 from functools import cache
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rdkf_ros.filtering.linalg import plain
 
-if TYPE_CHECKING or os.environ.get("RDKF_NUMBA") == "0":
+if TYPE_CHECKING or os.environ.get("RDKF_NUMBA") == "0" or not find_spec("numba"):
     backend = plain
 else:
     try:
         from rdkf_ros.filtering.linalg import compiled as backend
-    except ImportError:
+    except Exception as error:  # noqa: BLE001  A clash of versions can raise anything.
+        reason = f"{type(error).__name__}: {error}".splitlines()[0]
+        print(f"rdkf: using NumPy alone, since numba does not load ({reason})", file=sys.stderr)
+        os.environ["RDKF_NUMBA"] = "0"  # So that child processes neither try nor say it again.
         backend = plain
 
 COMPILED = backend is not plain
