@@ -26,6 +26,13 @@ def best_effort(depth: int) -> QoSProfile:
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
+def publisher_count(node: Node, subscription: Any) -> int:
+    """The publishers that DDS has matched. Humble tells only how many it has discovered."""
+    if hasattr(subscription, "get_publisher_count"):
+        return subscription.get_publisher_count()
+    return node.count_publishers(subscription.topic_name)
+
+
 def parameters_of(node: Node) -> dict[str, Any]:
     return {name: item.value for name, item in node.get_parameters_by_prefix("").items()}
 

@@ -17,7 +17,7 @@ from rdkf_ros.network.network import Network
 from rdkf_ros.node.health import Level, counters
 from rdkf_ros.node.local_filter import LocalFilter
 from rdkf_ros.node.schedule import Schedule
-from rdkf_ros.nodes.base import Deliveries, HostedNode, best_effort
+from rdkf_ros.nodes.base import Deliveries, HostedNode, best_effort, publisher_count
 from rdkf_ros.nodes.conversions import OdometryWriter, fill_pair_message, read_pair
 from rdkf_ros.nodes.plan import Process
 from rdkf_ros.nodes.reporter import Reporter
@@ -181,7 +181,7 @@ class FilterNode(HostedNode):
             "preset": local.network.settings.preset,
             "tolerance": repr(local.tolerance),
             "neighbours connected": str(
-                sum(link.get_publisher_count() > 0 for link in self._links)
+                sum(publisher_count(self, link) > 0 for link in self._links)
             ),
             "listeners": str(self._pairs.get_subscription_count()),
             "estimate listeners": str(self._estimates.get_subscription_count()),
