@@ -4,9 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument
 
 from rdkf_ros.bootstrap import paper_network_file
+from rdkf_ros.nodes.launch_scope import scoped_description
 from rdkf_ros.nodes.launching import Arguments, actions, common_arguments
 from rdkf_ros.nodes.plan import Process, make_plan
 
@@ -46,6 +47,4 @@ def generate_launch_description() -> LaunchDescription:
         choices=["paper", "default", "file"],
         description="The filter; file is the network file's own.",
     )
-    return LaunchDescription(
-        [*declared, preset, *common_arguments(), OpaqueFunction(function=start)]
-    )
+    return scoped_description([*declared, preset, *common_arguments()], start)

@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument
 
+from rdkf_ros.nodes.launch_scope import scoped_description
 from rdkf_ros.nodes.launching import Arguments, actions, common_arguments
 from rdkf_ros.nodes.plan import Process, make_plan
 
@@ -18,7 +19,7 @@ def start(context: LaunchContext) -> list[Any]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription(
+    return scoped_description(
         [
             DeclareLaunchArgument("network", description="The network file."),
             DeclareLaunchArgument("node", description="This robot's node, or several with commas."),
@@ -26,6 +27,6 @@ def generate_launch_description() -> LaunchDescription:
                 "publish_tf", default_value="false", description="Broadcast the estimate with tf2."
             ),
             *common_arguments(),
-            OpaqueFunction(function=start),
-        ]
+        ],
+        start,
     )

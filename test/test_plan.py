@@ -1,5 +1,7 @@
 """The plan beneath the launch files and `rdkf run`, and the simulated world."""
 
+import os
+import queue
 from itertools import islice
 
 import numpy as np
@@ -7,8 +9,9 @@ import pytest
 from support import PAIR, ROOT, anchor, camera, ring, write
 
 from rdkf_ros import RdkfError
+from rdkf_ros.bootstrap import steps
 from rdkf_ros.filtering import linalg
-from rdkf_ros.nodes.plan import Process, make_plan
+from rdkf_ros.nodes.plan import Process, make_plan, namespace_to_add
 from rdkf_ros.simulation.scenes import simulate
 
 PAPER = ROOT / "config" / "paper_network.yaml"
@@ -89,3 +92,42 @@ def test_a_recorded_path_is_followed_and_measured():
     np.testing.assert_allclose(
         [*state, *values["n0"], *values["n1"]], [1, 4, 2, 0, 4, 5], atol=1e-4
     )
+
+
+@pytest.mark.parametrize(
+    ("given", "pushed", "added"),
+    [
+        ("", "", None),
+        ("", "/robot1", None),
+        ("robot1", "", "robot1"),
+        ("robot1", "/robot1", None),
+        ("robot1", "/fleet/robot1/tracking", None),
+        ("/fleet/robot1", "/fleet/robot1", None),
+        ("robot1", "/robot10", "robot1"),
+        ("/robot1", "/fleet/robot1", "/robot1"),
+        ("/robot1/robot1", "/robot1", "/robot1/robot1"),
+    ],
+)
+def test_a_namespace_that_is_pushed_is_not_added_again(given, pushed, added):
+    assert namespace_to_add(given, pushed) == added
+
+
+def test_a_slow_start_says_what_it_is_doing_while_it_does_it(monkeypatch):
+    said, seen = queue.Queue(), []
+    monkeypatch.setattr(steps, "announce", said.put)
+    monkeypatch.setattr(steps, "_SLOW_SECONDS", 0)
+
+    def compile_until_announced(_):
+        while "compiles" not in "".join(seen):
+            seen.append(said.get(timeout=60))
+
+    monkeypatch.setattr(linalg, "warm_up", compile_until_announced)
+    make_plan(Process(network=PAPER))
+    assert "numba" in seen[-1]
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="Linux only")
+def test_processes_are_counted_by_the_cores_that_may_be_used(monkeypatch):
+    monkeypatch.setattr("rdkf_ros.nodes.plan.NODES_PER_PROCESS", 10)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {1, 5, 7})
+    assert len(make_plan(Process(network=PAPER)).processes) == 3

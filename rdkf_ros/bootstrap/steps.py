@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -15,11 +16,24 @@ from rdkf_ros.process_control import signals_held
 
 _QUOTED_LINES = 25
 _POLL_SECONDS = 0.02
+_SLOW_SECONDS = 1.0
 
 
 def announce(message: str) -> None:
     """Report progress on standard error, so that a command's output stays its own."""
     print(f"rdkf: {message}", file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def announced_if_slow(message: str) -> Iterator[None]:
+    """Say what the block is doing once it has taken long enough for a user to wonder."""
+    timer = threading.Timer(_SLOW_SECONDS, announce, [message])
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from launch_ros.actions import Node
 
 from rdkf_ros.bootstrap import share_directory
 from rdkf_ros.common.errors import RdkfError
-from rdkf_ros.nodes.plan import Plan
+from rdkf_ros.nodes.plan import Plan, namespace_to_add
 
 
 class Arguments:
@@ -25,6 +25,10 @@ class Arguments:
         if word not in ("true", "false", "1", "0"):
             raise RdkfError(f"{name} must be true or false, not {self.text(name)!r}")
         return word in ("true", "1")
+
+    def namespace(self) -> str | None:
+        pushed = self._context.launch_configurations.get("ros_namespace") or ""
+        return namespace_to_add(self.text("namespace"), pushed)
 
     def whole_number(self, name: str) -> int:
         try:
@@ -48,7 +52,7 @@ def actions(plan: Plan, arguments: Arguments, flags: tuple[str, ...] = ()) -> li
     """`flags` names the launch arguments that become parameters of the nodes."""
     # Only those that are set, so that an including launch file's own parameters still count.
     parameters = [{name: True} for name in ("use_sim_time", *flags) if arguments.flag(name)]
-    shared = {"namespace": arguments.text("namespace") or None, "parameters": parameters}
+    shared = {"namespace": arguments.namespace(), "parameters": parameters}
     result = [LogInfo(msg=notice) for notice in plan.notices()]
     result += [
         Node(

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from rdkf_ros.bootstrap.steps import announced_if_slow
 from rdkf_ros.common.choices import MOTIONS, PRESETS
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.config.assumptions import structural_faults, why_never_silent
@@ -52,7 +53,8 @@ class Process:
             raise RdkfError(f"the seed must be 0 or more, not {self.seed}")
 
     def load(self) -> Network:
-        network = load_network(self.network)
+        with announced_if_slow(f"reading {self.network}"):
+            network = load_network(self.network)
         return network.with_preset(self.preset) if self.preset else network
 
     def arguments(self) -> list[str]:
@@ -134,15 +136,17 @@ def make_plan(
         processes = min(-(-len(names) // NODES_PER_PROCESS), all_cores())
     if not 1 <= processes <= len(names):
         raise RdkfError(f"processes must be from 1 to the {len(names)} nodes, not {processes}")
-    linalg.warm_up(network.model.size)  # Compiled once here, and not by every host.
+    warm_up(network)  # Compiled once here, and not by every host.
     path = template.trajectory and template.trajectory.resolve()
     trajectory = load_trajectory(path, network.model.axes) if path else None
     roles = []
     if simulate_target:
-        simulate(network, template.seed, template.motion, trajectory)
+        with announced_if_slow("computing the simulated target's model"):
+            simulate(network, template.seed, template.motion, trajectory)
         roles.append("simulator")
     if network.settings.local_tolerances:
-        node_tolerances(network)
+        with announced_if_slow("computing the local tolerances"):
+            node_tolerances(network)
     if is_whole:
         roles += ["tolerance_service"] if rviz else ["tolerance_service", "visualiser"]
     base = replace(
@@ -155,6 +159,18 @@ def make_plan(
     if rviz:  # Drawing all the time would delay the filters in a shared process.
         hosts.append(replace(base, nodes=(), roles=("visualiser",)))
     return Plan(network, tuple(hosts), float(trajectory[0][-1]) if trajectory else None)
+
+
+def warm_up(network: Network) -> None:
+    with announced_if_slow("loading numba's kernels; a first start compiles them for 10 to 20 s"):
+        linalg.warm_up(network.model.size)
+
+
+def namespace_to_add(given: str, pushed: str) -> str | None:
+    """None if an including launch file has pushed this namespace already."""
+    part, whole = f"/{given.strip('/')}/", f"/{pushed.strip('/')}/"
+    is_pushed = whole.startswith(part) if given.startswith("/") else part in whole
+    return given if given and not is_pushed else None
 
 
 def some_of(names: Sequence[str], count: int) -> list[str]:

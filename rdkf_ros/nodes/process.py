@@ -13,13 +13,13 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
+from rdkf_ros.bootstrap.steps import announced_if_slow
 from rdkf_ros.common.errors import RdkfError
-from rdkf_ros.filtering import linalg
 from rdkf_ros.network.network import Network
 from rdkf_ros.nodes.base import HostedNode, parameters_of
 from rdkf_ros.nodes.filter_node import FilterNode
 from rdkf_ros.nodes.loop import Loop
-from rdkf_ros.nodes.plan import Process
+from rdkf_ros.nodes.plan import Process, warm_up
 from rdkf_ros.nodes.simulator import Simulator
 from rdkf_ros.nodes.tolerances import ToleranceService
 from rdkf_ros.nodes.visualiser import Visualiser
@@ -54,16 +54,17 @@ def run_process(kind: str, argv: Sequence[str]) -> None:
         process = Process.parse(arguments) if kind == "host" else _from_parameters(kind, arguments)
         network = process.load()
         if process.nodes:
-            linalg.warm_up(network.model.size)
+            warm_up(network)
         stop, nodes = StopFlag(), []
 
         def is_over() -> bool:
             return stop.is_set or (process.parent is not None and has_ended(process.parent))
 
-        for node in _build(process, network):
-            nodes.append(node)
-            if is_over():
-                break
+        with announced_if_slow(f"creating {len(process.nodes) + len(process.roles)} ROS nodes"):
+            for node in _build(process, network):
+                nodes.append(node)
+                if is_over():
+                    break
         if not nodes:
             raise RdkfError("there is nothing to run: give --nodes or --roles")
         # Scanning the nodes for garbage would stall a step now and then. At the end it would take
