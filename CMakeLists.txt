@@ -56,7 +56,7 @@ if(BUILD_TESTING)
   # From the build folder, so that the tests import the installed package and leave no files.
   ament_add_pytest_test(pytest test
     WORKING_DIRECTORY "${PROJECT_BINARY_DIR}"
-    ENV PYTHONDONTWRITEBYTECODE=1
+    ENV PYTHONDONTWRITEBYTECODE=1 RDKF_TEST_WITHOUT_PIP=1
     TIMEOUT 1800)
 endif()
 

@@ -2,21 +2,21 @@
 
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from rdkf_ros.bootstrap import require_ros
+from rdkf_ros.bootstrap.isolation import stay_on_this_machine
 
 ROS_TESTS = Path(__file__).parent / "ros"
 
 # These are read when NumPy and rclpy load, here and in every process that a test starts.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
-os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ.pop("ROS_STATIC_PEERS", None)
-os.environ.pop("ROS_DISCOVERY_SERVER", None)
+stay_on_this_machine()
 # Never the default domain, and seldom that of another run. Above 101 the ports are ephemeral ones.
 os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 101)
 
@@ -28,6 +28,21 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+class SkipWithoutPip:
+    """The last resort of an import: it skips whatever needs a library that apt does not have."""
+
+    LIBRARIES = ("filterpy", "mcap", "motmetrics", "rosbags", "stonesoup")
+
+    def find_spec(self, name, *_):
+        if name in self.LIBRARIES:
+            pytest.skip(f"needs `pip install {name}`", allow_module_level=True)
+
+
+# Only `colcon test` sets it. Anywhere else a missing library is an error.
+if os.environ.get("RDKF_TEST_WITHOUT_PIP"):
+    sys.meta_path.append(SkipWithoutPip())
 
 
 def pytest_collect_file(file_path: Path) -> None:

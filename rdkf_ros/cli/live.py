@@ -9,6 +9,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from rdkf_ros.bootstrap import paper_network_file, require_ros
+from rdkf_ros.bootstrap.isolation import stay_on_this_machine
 from rdkf_ros.cli.output import about, note, warn
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.nodes.plan import Plan, Process, make_plan
@@ -20,8 +21,9 @@ LOGGED_EVERY = 2.0  # Seconds between status lines, where they cannot overwrite 
 
 def demo(arguments: Namespace) -> None:
     # A hundred made-up nodes must not reach the robots on the user's network, or another demo.
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    domain = os.environ.setdefault("ROS_DOMAIN_ID", str(1 + os.getpid() % 101))
+    stay_on_this_machine()
+    domain = os.environ.get("ROS_DOMAIN_ID") or str(1 + os.getpid() % 101)
+    os.environ["ROS_DOMAIN_ID"] = domain
     require_ros()
     network = paper_network_file()
     template = Process(network=network, preset=arguments.preset, seed=arguments.seed, audience=1)

@@ -1,6 +1,7 @@
 """What the package's nodes share: honest parameters, and chores on the steady clock."""
 
 import math
+import os
 from collections.abc import Collection
 from difflib import get_close_matches
 from typing import Any
@@ -90,6 +91,16 @@ class HostedNode(Node):
 
     def restart(self) -> None:
         """The ROS clock has jumped back."""
+
+
+def process_node() -> Node:
+    """It logs what concerns all the nodes of a process. Only a node's logger reaches /rosout."""
+    unused = "start_type_description_service", "use_sim_time"
+    return Node(
+        f"rdkf_host_{os.getpid()}",
+        start_parameter_services=False,
+        parameter_overrides=[Parameter(name, value=False) for name in unused],
+    )
 
 
 class Deliveries:

@@ -6,14 +6,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.task import Future
-
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
 from rdkf_ros.node.health import REPEAT
 from rdkf_ros.node.schedule import Schedule
-from rdkf_ros.nodes.base import Deliveries, HostedNode
+from rdkf_ros.nodes.base import Deliveries, HostedNode, process_node
 from rdkf_ros.nodes.filter_node import FilterNode
 from rdkf_ros.nodes.simulator import Simulator
 
@@ -30,6 +28,7 @@ class Loop:
 
     def __init__(self, executor: Any, network: Network, nodes: list[HostedNode]) -> None:
         self._executor, self._nodes = executor, nodes
+        self._speaker = nodes[0] if len(nodes) == 1 else process_node()
         self._period = network.model.period
         self._filters = [node for node in nodes if isinstance(node, FilterNode)]
         self._simulators = [node for node in nodes if isinstance(node, Simulator)]
@@ -59,14 +58,15 @@ class Loop:
                 continue
             wake = start + min(wait, (steps_due - self._now_ns()) / NANOSECONDS)
             spin_once(timeout_sec=max(wake - start, 0.0))
-            if (wait := wake - time.monotonic()) > 0:
-                self._executor.spin_until_future_complete(Future(), timeout_sec=wait)
+            # Not spin_until_future_complete, which leaks 32 bytes a call in rclpy 7.1.6.
+            while (wait := wake - time.monotonic()) > 0:
+                spin_once(timeout_sec=wait)
 
     def _advance(self, now: int) -> float:
         """Do what is due, and return the ROS time at which more is."""
         schedule = self._schedule
         if schedule.went_back(now):
-            self._nodes[0].get_logger().warning("the clock jumped back; starting afresh")
+            self._speaker.get_logger().warning("the clock jumped back; starting afresh")
             for hosted in self._nodes:
                 hosted.restart()
         due = min((simulator.advance(now) for simulator in self._simulators), default=math.inf)
@@ -93,7 +93,7 @@ class Loop:
                 if self._is_simulated
                 else OVERLOAD_CURE
             )
-            self._nodes[0].get_logger().warning(
+            self._speaker.get_logger().warning(
                 f"this process has missed {missed} deadlines; {cure}", throttle_duration_sec=REPEAT
             )
 

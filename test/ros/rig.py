@@ -76,8 +76,10 @@ class Rig:
         path = self.folder / "log"
         return path.read_text() if path.exists() else ""
 
-    def spawn(self, *command, **options):
+    def spawn(self, *command, settings=(), **options):
         environment = os.environ | {
+            "ROS_PYTHON_CHECK_FIELDS": "1",  # As Humble's messages always do.
+            **dict(settings),
             "ROS_DOMAIN_ID": str(self.domain),
             "ROS_LOG_DIR": str(self.folder),
         }
@@ -101,13 +103,15 @@ class Rig:
         arguments += ["-r", f"__ns:=/{namespace}"] if namespace else []
         command = sys.executable, "-m", "rdkf_ros.nodes.host", *plan.arguments()
         process = self.spawn(*command, "--ros-args", *arguments)
-        for name in nodes:
-            name = f"{namespace}/{name}".lstrip("/")
+        self.watch(process, *(f"{namespace}/{name}".lstrip("/") for name in nodes))
+        return process
+
+    def watch(self, process, *names):
+        for name in names:
             self.hosted[name] = process
             self.reports.pop(name, None)
             if name not in self.estimates:
                 self.estimates[name] = self.listen(Odometry, f"/{name}/estimate")
-        return process
 
     def kill(self, process):
         process.kill()

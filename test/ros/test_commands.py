@@ -19,7 +19,9 @@ needs_launch = pytest.mark.skipif(
 
 def test_the_demo_tracks_with_a_hundred_nodes(rig):
     estimates = rig.listen(Odometry, "/relay80/estimate")
-    process = rig.spawn(*RDKF, "demo", "--duration", 600)
+    # With either of these in force, this test would not hear the demo.
+    fleet = {"ROS_DISCOVERY_SERVER": "127.0.0.1:11811", "RMW_IMPLEMENTATION": "rmw_zenoh_cpp"}
+    process = rig.spawn(*RDKF, "demo", "--duration", 600, settings=fleet)
     rig.until(lambda: len(estimates) > 20 and "100 of 100 tracking   error" in rig.log())
     rig.until(lambda: {"sensor1", "relay80", "rdkf_simulator"} <= set(rig.node.get_node_names()))
     process.terminate()

@@ -199,6 +199,7 @@ def test_markers_with_and_without_a_truth(rig, roles):
     widths = [2 * np.sqrt(5.991 * m.pose.covariance[0]) for m in rig.estimates["mast"]]
     assert min(widths) - 0.01 <= ellipsoid.scale.z <= max(widths) + 0.01
     assert shown()["rate"].text.endswith("of steps sent")
+    assert 0 < shown()["rate"].scale.x < shown()["rate"].scale.z  # The width of a space.
     if "simulator" in roles:
         rig.until(lambda: truths)
         assert stamp_ns(truths[-1]) % (100 * MS) == 0

@@ -1,0 +1,68 @@
+"""The memory of a live process over a long run on the system clock, with every topic heard.
+
+./run python benchmarks/memory.py [--seconds S] [--period S]
+
+A short period packs more steps into the run. It fails if the memory grows.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from observer import Observer, cost
+
+from rdkf_ros.bootstrap import share_directory
+from rdkf_ros.bootstrap.isolation import stay_on_this_machine
+from rdkf_ros.config.reader import load_network
+from rdkf_ros.nodes.plan import Process
+
+SAMPLES = 60
+# Half of the smallest object that Python can leak.
+BYTES_PER_STEP = 8
+
+
+def measure(arguments, folder):
+    text = (share_directory() / "config" / "small_network.yaml").read_text()
+    path = folder / "network.yaml"
+    path.write_text(text.replace("period: 0.1", f"period: {arguments.period}"))
+    names = tuple(load_network(path).names)
+    process = Process(
+        network=path, nodes=names, roles=("simulator",), motion="nominal", parent=os.getpid()
+    )
+    command = [sys.executable, "-m", "rdkf_ros.nodes.host", *process.arguments()]
+    observer, host, rows = Observer(names), subprocess.Popen(command), []
+    try:
+        assert observer.wait(120, lambda: len(observer.estimates) == len(names)), "no estimates"
+        for _ in range(SAMPLES):
+            observer.wait(arguments.seconds / SAMPLES)
+            assert host.poll() is None, "the process ended"
+            observer.estimates.clear()
+            rows.append((observer.total("steps") / len(names), cost(host.pid)[1]))
+    finally:
+        host.terminate()
+        host.wait()
+        observer.close()
+    # Queues and caches fill in the first half.
+    steps, megabytes = np.array(rows[SAMPLES // 2 :]).T
+    growth = np.polyfit(steps, megabytes * 2**20, 1)[0]
+    print("| steps | memory at half time | at the end | growth in the second half |")
+    print(
+        f"| {steps[-1]:.0f} | {megabytes[0]:.2f} MB | {megabytes[-1]:.2f} MB "
+        f"| {growth:.1f} bytes a step |"
+    )
+    return growth
+
+
+if __name__ == "__main__":
+    stay_on_this_machine()
+    os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 101)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=600)
+    parser.add_argument("--period", type=float, default=0.02)
+    with tempfile.TemporaryDirectory() as scratch:
+        if measure(parser.parse_args(), Path(scratch)) > BYTES_PER_STEP:
+            sys.exit("the memory grows")
