@@ -44,7 +44,10 @@ class Recording:
 
     def add(self, sensor: str, time_ns: int, item: Measurement | Refusal, line: int = 0) -> None:
         self._sensors_heard.add(sensor)
-        refusal = item if isinstance(item, Refusal) else screen(self.network.sensors[sensor], item)
+        network, refusal = self.network, item if isinstance(item, Refusal) else None
+        if isinstance(item, Measurement):
+            many = network.has_many_targets
+            refusal = screen(network.sensors[sensor], item, has_many_targets=many)
         if refusal:
             self.refused.add(sensor, time_ns, refusal)
         elif isinstance(item, Measurement):

@@ -6,7 +6,7 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.sensors.sensor import Measurement, Sensor, pose_of
-from rdkf_ros.sensors.sensor_model import Observation, SensorModel
+from rdkf_ros.sensors.sensor_model import POINT_MESSAGES, Observation, SensorModel
 
 
 class Bearing(SensorModel):
@@ -14,6 +14,7 @@ class Bearing(SensorModel):
 
     keys = ("axes", "position", "yaw")
     needs = ("position",)
+    messages = (*POINT_MESSAGES, "Vector3Stamped")
 
     def default_axes(self, model_axes: str) -> str:
         return "xyz" if "z" in model_axes else "xy"

@@ -7,11 +7,12 @@ import numpy as np
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering.model import AXES
 from rdkf_ros.sensors.sensor import Sensor
-from rdkf_ros.sensors.sensor_model import SensorModel
+from rdkf_ros.sensors.sensor_model import POINT_MESSAGES, SensorModel
 
 
 class Position(SensorModel):
     keys: tuple[str, ...] = ("axes",)
+    messages: tuple[str, ...] = (*POINT_MESSAGES, "NavSatFix")
     is_linear = True
 
     def default_axes(self, model_axes: str) -> str:

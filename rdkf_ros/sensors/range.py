@@ -10,6 +10,7 @@ from rdkf_ros.sensors.sensor_model import Observation, SensorModel
 
 class Range(SensorModel):
     keys = needs = ("position",)
+    messages = ("Range",)
 
     def default_axes(self, model_axes: str) -> str:
         return ""

@@ -9,11 +9,12 @@ from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.sensors.position import Position
 from rdkf_ros.sensors.range import negative_range
 from rdkf_ros.sensors.sensor import Measurement, Sensor, covariance_of, pose_of
-from rdkf_ros.sensors.sensor_model import NO_ORIGIN, Observation
+from rdkf_ros.sensors.sensor_model import NO_ORIGIN, POINT_MESSAGES, Observation
 
 
 class RangeBearing(Position):
     keys = needs = ("position", "yaw")
+    messages = POINT_MESSAGES
 
     def default_axes(self, model_axes: str) -> str:
         return "xy"

@@ -8,8 +8,19 @@ from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.sensors.sensor import LARGEST_VALUE, Measurement, Sensor, is_covariance
 
 
-def screen(sensor: Sensor, measurement: Measurement) -> Refusal | None:
+def screen(
+    sensor: Sensor, measurement: Measurement, *, has_many_targets: bool = False
+) -> Refusal | None:
     """Refuse a measurement that no filter could use."""
+    if has_many_targets:
+        if measurement.is_empty:
+            return None
+        if not measurement.target and not sensor.model.is_linear:
+            return Refusal(
+                "anonymous",
+                f"with `targets: many`, a {sensor.kind} must name its target, as in a `target` "
+                "column, a detection's id or a tf frame: alone it cannot tell targets apart",
+            )
     values, columns = measurement.values, sensor.columns
     if values.shape != (len(columns),):
         return Refusal(

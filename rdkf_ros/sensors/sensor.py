@@ -40,6 +40,8 @@ class Sensor:
     message_type: str | None = None
     mount: Mount | None = None
     view: Floats | None = None  # The corners (x, y) of the area in which it can see.
+    frame_id: str | None = None  # It reads only the messages in this frame.
+    tf: tuple[str, ...] = ()  # Frames, or glob patterns, whose origins are the measurements.
 
     @cached_property
     def model(self) -> "SensorModel":
@@ -63,6 +65,19 @@ class Measurement:
     sensor_position: Floats | None = None
     sensor_yaw: float | None = None
     target: str | None = None  # The name of what was seen, such as a tag's id.
+    was_zero: bool | None = None  # Whether the reading was all zeros, before it was transformed.
+
+    @property
+    def is_empty(self) -> bool:
+        """A scan in which the sensor saw nothing."""
+        return self.values.size == 0
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether the reading was exact zeros, which many drivers report when they see nothing."""
+        if self.was_zero is not None:
+            return self.was_zero
+        return not self.is_empty and not self.values.any()
 
 
 def is_covariance(matrix: Floats) -> bool:

@@ -9,6 +9,17 @@ from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.sensors.sensor import Measurement, Sensor, covariance_of, pose_of
 
+# The messages that hold the target, or several, as points in a frame.
+POINT_MESSAGES = (
+    "PointStamped",
+    "PoseStamped",
+    "PoseWithCovarianceStamped",
+    "Odometry",
+    "TransformStamped",
+    "PoseArray",
+    "Detection3DArray",
+)
+
 
 class Observation(NamedTuple):
     """A screened measurement along the network's axes: values = h(point - origin) + noise."""
@@ -24,6 +35,7 @@ class SensorModel(ABC):
 
     keys: tuple[str, ...] = ()  # Which of `axes`, `position` and `yaw` the network file may give.
     needs: tuple[str, ...] = ()  # Which of them the file or else each measurement must give.
+    messages: tuple[str, ...] = ()  # The types of message that it reads, by their short names.
     is_linear = False  # Whether an `Observation` is a position along the sensor's axes.
 
     @abstractmethod
