@@ -31,6 +31,8 @@ class Reporter:
             self._logger.warning(f"{refusal.detail} [{refusal.reason}; /diagnostics keeps count]")
 
     def publish(self, time_ns: int, level: Level, verdict: str, values: dict[str, str]) -> None:
+        if not self._publisher.get_subscription_count():
+            return
         set_stamp(self._message.header, time_ns)
         self._status.level, self._status.message = bytes([level]), verdict
         if values.keys() != self._items.keys():
