@@ -12,6 +12,8 @@ import time
 
 import numpy as np
 from filterpy.kalman import KalmanFilter
+from rdkf_ros.tracking.bank import FilterBank
+from rdkf_ros.tracking.corrector import Corrector
 from stonesoup.mixturereducer.gaussianmixture import CovarianceIntersection
 from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.models.transition.linear import LinearGaussianTimeInvariantTransitionModel
@@ -30,8 +32,6 @@ from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.linear_network import node_tolerances
 from rdkf_ros.simulation.paper_network import random_network
 from rdkf_ros.simulation.scenes import simulate
-from rdkf_ros.tracking.bank import FilterBank
-from rdkf_ros.tracking.corrector import Corrector
 
 STEPS, ROUNDS, NODE = 300, 15, "sensor2"
 

@@ -12,8 +12,10 @@ from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.config.reader import load_network
 from rdkf_ros.filtering.model import LARGEST_SECONDS, NANOSECONDS
 from rdkf_ros.network.network import Network
+from rdkf_ros.node.batch import NodeBatch
+from rdkf_ros.node.estimates import Estimate
 from rdkf_ros.node.info_pair import InfoPair
-from rdkf_ros.node.local_filter import Estimate, LocalFilter
+from rdkf_ros.node.local_filter import LocalFilter
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.linear_network import node_tolerances
 
@@ -34,7 +36,7 @@ class NodeFilter:
         network.node(name)
         tolerance = node_tolerances(network).item(network.indices[name])
         self._filter = LocalFilter(network, name, tolerance)
-        self._model = network.model
+        self._batch, self._model = NodeBatch([self._filter]), network.model
 
     @property
     def name(self) -> str:
@@ -53,12 +55,20 @@ class NodeFilter:
         covariance: ArrayLike | None = None,
         sensor_position: Sequence[float] | None = None,
         sensor_yaw: float | None = None,
+        target: str | None = None,
     ) -> None:
-        """Queue what the sensor measured: its `axes` in order, a range, or a range and a bearing.
+        """Queue what the sensor measured: its `axes` in order, or its range, bearing or elevation.
 
         The keywords supply what the network file leaves out. `covariance` is a matrix, its
-        diagonal, or one variance for all values.
+        diagonal, or one variance for all values. With `targets: many`, `target` names what was
+        seen, the measurements of one `time` are one scan, and no values are an empty scan.
         """
+        if target is not None:
+            _require(target, str, "a target's name")
+            if not self._filter.network.has_many_targets:
+                raise RdkfError(
+                    "a measurement names its `target`, but the file lacks `targets: many`"
+                )
         if self._filter.measurements is None:
             raise RdkfError(f"{self.name} is a relay: the network file gives it no `sensor`")
         position = None
@@ -75,6 +85,7 @@ class NodeFilter:
                 matrix,
                 position,
                 None if sensor_yaw is None else _number(sensor_yaw),
+                target or None,
             )
         )
 
@@ -85,11 +96,26 @@ class NodeFilter:
 
     def begin_step(self, time: float) -> InfoPair | None:
         """Use the measurements up to the step nearest `time`. Returns the pair to send, if any."""
-        return self._filter.begin_step(self._model.nearest_step(_nanoseconds(time)))
+        pairs = self._batch.begin_step(self._model.nearest_step(_nanoseconds(time)))
+        self._raise_collapse()
+        return pairs.get(0)
 
     def finish_step(self) -> Estimate | None:
-        """Fuse with the neighbours. Returns None until the target has been located once."""
-        return self._filter.finish_step()
+        """Fuse with the neighbours. Returns None until the target has been located once.
+
+        With `targets: many` it always returns None; see `tracks`.
+        """
+        self._batch.finish_step()
+        self._raise_collapse()
+        return self._batch.estimate(0)
+
+    def tracks(self) -> list[Estimate]:
+        """The confirmed tracks of the last step that was finished, each with its `name`."""
+        return self._batch.tracks(0)
+
+    def warnings(self) -> list[str]:
+        """What is wrong now: a sensor that is outvoted, refused or off, a tie, a mirror image."""
+        return self._batch.warnings(0)
 
     def take_refusals(self) -> list[Refusal]:
         """The measurements and pairs not used since the last call, up to the latest 256."""
@@ -97,7 +123,12 @@ class NodeFilter:
 
     def reset(self) -> None:
         """Start over, from the file's prior if it has one. The next step may be at any time."""
-        self._filter.reset()
+        self._batch.restart()
+
+    def _raise_collapse(self) -> None:
+        if self._batch.collapses:
+            self.reset()
+            raise self._batch.collapses.pop(0)
 
 
 def _require(value: object, kind: type, wanted: str) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from rdkf_ros.tracking.linearisation import position_of
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 from support import PAIR, write
@@ -9,7 +10,6 @@ from support import PAIR, write
 from rdkf_ros import RdkfError, load_network
 from rdkf_ros.offline.sources import load_recording
 from rdkf_ros.sensors.messages import MESSAGE_TYPES
-from rdkf_ros.tracking.linearisation import position_of
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
 SECOND, START = 10**9, 1_700_000_000 * 10**9

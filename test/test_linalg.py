@@ -11,7 +11,7 @@ from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.linalg import plain
 
 BACKENDS = list(dict.fromkeys([plain, linalg.backend]))
-each_backend = pytest.mark.parametrize("backend", BACKENDS, ids=lambda b: b.__name__[21:])
+each_backend = pytest.mark.parametrize("backend", BACKENDS, ids=lambda b: b.__name__.split(".")[-1])
 compiled_only = pytest.mark.skipif(not linalg.COMPILED, reason="numba is not installed")
 seeds = st.integers(0, 2**32)
 
@@ -24,9 +24,7 @@ def covariances(random, count, size, decades=3.0):
 
 
 def robust_inverse(backend, matrices, tolerance):
-    out, count = np.empty_like(matrices), len(matrices)
-    risk = backend.robust_inverse(matrices, np.full(count, tolerance), np.zeros(count, bool), out)
-    return out, risk
+    return backend.robust_inverse(matrices, np.full(len(matrices), tolerance))
 
 
 def gamma(covariance, risk):

@@ -96,7 +96,7 @@ def test_two_processes_that_run_one_node_are_noticed():
 
 
 def verdict(node):
-    return Health().verdict(0.0, node._filter, [])[1]
+    return Health().verdict(0.0, node._batch, 0, [])[1]
 
 
 def test_twins_that_send_at_different_steps_are_reported_and_a_restart_is_not():
@@ -111,14 +111,14 @@ def test_twins_that_send_at_different_steps_are_reported_and_a_restart_is_not():
 def test_a_sensor_that_gives_only_outliers_is_reported():
     network = ring(camera(), camera(), alpha=0.0)
     node, verdicts = NodeFilter(network, "n1"), []
-    for k, pair in enumerate(pairs_of(network, 60)):
+    for k, pair in enumerate(pairs_of(network, 100)):
         node.add_measurement(
             k / 10, [k / 10 + 5 * (10 <= k < 50), np.linalg.solve(pair.omega, pair.q)[1]]
         )
         step(node, k / 10, pair)
         verdicts.append(verdict(node))
-    assert (verdicts[30], verdicts[-1]) == ("tracking", "tracking")
-    assert "all recent measurements are outliers" in verdicts[45]
+    assert (verdicts[12], verdicts[-1]) == ("tracking", "tracking")
+    assert "n1 is mostly refused" in verdicts[45]
 
 
 @pytest.mark.parametrize("covariance", [4, [4, 4], [[4, 0], [0, 4]]])
@@ -167,12 +167,18 @@ def test_late_and_early_pairs_are_used_for_their_own_step(lag):
 
 
 def test_a_dead_neighbour_leaves_the_fusion_and_rejoins():
-    node, pairs = NodeFilter(ALWAYS, "n1"), pairs_of(ALWAYS, 300)
-    assert pairs[49].hold  # Its matrix would be trusted for ever, but for the heartbeat.
-    lost = [step(node, k / 10, *pairs[k : k + (not 50 <= k < 250)])[1].lost for k in range(300)]
+    network = NETWORK.with_filter(silence="held", beta=0.0)
+    node, pairs = NodeFilter(network, "n1"), pairs_of(network, 300)
+    assert all(
+        pair.hold for pair in pairs if pair
+    )  # Its matrix would be trusted for ever, but for the heartbeat.
+    lost = [
+        step(node, k / 10, *filter(None, pairs[k : k + (not 50 <= k < 250)]))[1].lost
+        for k in range(300)
+    ]
     assert not any(lost[:100])
     assert all(lost[200:250])
-    assert not any(lost[250:])
+    assert not any(lost[265:])
 
 
 def test_the_heartbeat_bounds_silence_except_in_the_papers_filter():
@@ -266,7 +272,7 @@ def test_bytes_keep_large_coordinates_and_refuse_damage():
     data = sender.begin_step(0.0).to_bytes()
     estimate = step(receiver, 0.0, InfoPair.from_bytes(data))[1]
     assert estimate.mean[:2] == pytest.approx([512_345.678, 5_412_345.678], abs=1e-8)
-    for damaged in (b"", data[:-1], data + b"\0", b"\2" + data[1:]):
+    for damaged in (b"", data[:-1], data + b"\0", b"\3" + data[1:]):
         with pytest.raises(RdkfError, match="InfoPair"):
             InfoPair.from_bytes(damaged)
 

@@ -13,7 +13,8 @@ from rdkf_ros.filtering.settings import REFERENCE_PERIOD, tolerance_at
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Sensor
 from rdkf_ros.simulation.linear_network import global_model, is_linear, local_tolerances
-from rdkf_ros.simulation.radio_network import Team
+from rdkf_ros.simulation.radio_network import RadioNetwork
+from rdkf_ros.tracking.paper_filters import PaperFilters
 
 # One prediction at this b discards three quarters of the information in some direction.
 A1_TOLERANCE = 0.8
@@ -49,23 +50,25 @@ def why_never_silent(network: Network) -> str | None:
         return f"{every}: the trigger can never stay silent, as `heartbeat` is only one period"
     if settings.alpha == 0:
         return f"{every}: the trigger can never stay silent at `alpha` 0"
-    if not is_linear(network):
+    # The default filter compares with a held matrix, which no prediction changes.
+    if not (is_linear(network) and settings.is_paper):
         return None
     tolerances = [network.stored_tolerances.get(name, settings.tolerance) for name in network.names]
-    team, gained = Team(network, np.array(tolerances, float)), _gained_information(network)
+    team, gained = RadioNetwork(network, np.array(tolerances, float)), _gained_information(network)
+    assert isinstance(team.filters, PaperFilters)
     for step in range(SETTLING_STEPS + WATCHED_STEPS):
-        team.bank.pairs.information[: len(gained)] += gained
+        team.filters.algorithm.pairs.information[: len(gained)] += gained
         try:
             senders, _ = team.step()
         except CollapseError:
             return None
         if step >= SETTLING_STEPS and len(senders) < len(gained):
             return None
-    cure = "leave out `preset: paper`" if settings.is_paper else "lower `tolerance`"
     return (
         f"{every}: the trigger can never stay silent, because one prediction at tolerance "
         f"{settings.tolerance:g} changes the information by more than beta {settings.beta:g} and "
-        f"delta {settings.delta:g} allow. To save messages, raise those or {cure}"
+        f"delta {settings.delta:g} allow. To save messages, raise those or leave out "
+        "`preset: paper`"
     )
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.model import Model
-from rdkf_ros.filtering.pairs import Pairs
 from rdkf_ros.filtering.settings import Settings
 
 
@@ -48,11 +47,12 @@ def fuse(
     return linalg.solve_mixture(information, shrinks, offsets, weights, rows, starts)
 
 
-def predict(model: Model, pairs: Pairs, covariances: Floats) -> Floats:
-    """x ← A x and, unless it is held, Ω ← (A Ω⁻¹Aᵀ + Q)⁻¹ - θI, where γ(θ) = b. Returns θ."""
-    pairs.means = pairs.means.dot(model.transposed)
+def predict(
+    model: Model, means: Floats, covariances: Floats, tolerances: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """A x, Ψ = (A Ω⁻¹Aᵀ + Q)⁻¹ - θI, and the θ for which γ(θ) = b."""
     nominal = linalg.propagate(model.transition, covariances, model.noise)
-    return linalg.robust_inverse(nominal, pairs.tolerances, pairs.holds, pairs.information)
+    return means.dot(model.transposed), *linalg.robust_inverse(nominal, tolerances)
 
 
 def diagonals(matrices: Floats) -> Floats:

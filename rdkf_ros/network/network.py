@@ -14,9 +14,11 @@ from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.filtering.model import NANOSECONDS, Model
 from rdkf_ros.filtering.settings import PAPER, Settings, resolve, tolerance_at
+from rdkf_ros.network.lost_sigma import derived_lost_sigma
 from rdkf_ros.sensors.sensor import Sensor
 
 MISSED_HEARTBEATS = 3
+IDLE_HEARTBEATS = 4  # So many times longer is the default heartbeat while nobody sees anything.
 UNSTATED_SIGMA = 0.3  # Stands for the noise of sensors whose messages bring their own.
 
 
@@ -63,7 +65,8 @@ class Network:
 
     @cached_property
     def settings(self) -> Settings:
-        return resolve(self.model.period, self.filter_keys)
+        listeners = sum(len(node.hears) for node in self.nodes) / len(self.nodes)
+        return resolve(self.model.period, self.filter_keys, listeners)
 
     @property
     def period(self) -> float:
@@ -122,6 +125,40 @@ class Network:
         return max(1, round(heartbeat / self.model.period)) if heartbeat else math.inf
 
     @cached_property
+    def idle_heartbeat_steps(self) -> float:
+        """The same while no sensor feeds the node's tracks. A stated heartbeat holds then too."""
+        return self.heartbeat_steps * (1 if "heartbeat" in self.filter_keys else IDLE_HEARTBEATS)
+
+    @cached_property
+    def lost_sigma(self) -> float:
+        return self.settings.lost_sigma or self.derived_lost_sigma
+
+    @cached_property
+    def derived_lost_sigma(self) -> float:
+        return derived_lost_sigma(self)
+
+    @cached_property
+    def listeners(self) -> dict[str, list[str]]:
+        """Each node's out-neighbours."""
+        found: dict[str, list[str]] = {name: [] for name in self.names}
+        for node in self.nodes:
+            for sender in node.hears:
+                found[sender].append(node.name)
+        return found
+
+    def hops_from(self, names: Iterable[str]) -> dict[str, int]:
+        """The fewest links from any of `names` to each node that they reach."""
+        hops = dict.fromkeys(names, 0)
+        for name in (queue := list(hops)):
+            if len(hops) == len(self.nodes):
+                break
+            for listener in self.listeners[name]:
+                if listener not in hops:
+                    hops[listener] = hops[name] + 1
+                    queue.append(listener)
+        return hops
+
+    @cached_property
     def timeout_steps(self) -> float:
         """The silence after which a neighbour counts as dead."""
         return (MISSED_HEARTBEATS + 0.5) * self.heartbeat_steps
@@ -141,6 +178,7 @@ class Network:
             if sensor.covariance is None
             else sensor.covariance.diagonal()[: None if sensor.kind == "position" else 1].max()
             for sensor in self.sensors.values()
+            if sensor.kind != "bearing"
         ]
         return math.sqrt(max(variances, default=0.0))
 
@@ -148,10 +186,11 @@ class Network:
     def model_id(self) -> int:
         """A fingerprint of all that a node must share with its neighbours to read their silence."""
         model, settings = self.model, self.settings
-        shared = (settings.delta, settings.heartbeat, settings.lost_sigma or 0.0)
+        is_derived = not settings.lost_sigma or self.lost_sigma == self.derived_lost_sigma
+        shared = (settings.delta, settings.heartbeat, 0.0 if is_derived else self.lost_sigma)
         numbers = (*model.transition.flat, *model.noise.flat, *shared)
         parts = (self.frame, *model.states, str(model.period_ns), settings.preset)
-        return _fingerprint(parts, numbers)
+        return _fingerprint((*parts, "many") if self.has_many_targets else parts, numbers)
 
     @cached_property
     def system_id(self) -> int:

@@ -1,30 +1,27 @@
 """The message that nodes exchange, free of any transport."""
 
-import struct
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from rdkf_ros.common.arrays import Floats, Ints
-from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.filtering.pairs import NEVER
+from rdkf_ros.tracking.messages import Sighting
 
 # Below this, q is the paper's Ω x. Above it, Ω x would lose digits that the estimate needs.
 LARGE_COORDINATE = 1000.0
 
-# The most that `unconfirmed` counts to, which stands for "never" too.
+# The most steps that an age counts to, which stands for "never" too.
 LONG_AGO = 2**16 - 1
-
-_FORMAT = 1
-_HEAD = struct.Struct("<BBB??qqIIId3H")
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class InfoPair:
     """One node's information pair at one step: q = omega (x - origin).
 
-    The fields are those of `rdkf_ros/msg/InfoPair`, but `omega` is the whole matrix and `origin`
-    is None for zero.
+    The fields up to `omega` are those of `rdkf_ros/msg/InfoPair`, but `omega` is the whole matrix
+    and `origin` is None for zero. The rest are those of `TrackRecord` and `TrackPairs`.
     """
 
     sender: str
@@ -40,52 +37,30 @@ class InfoPair:
     q: Floats
     omega: Floats
 
+    source_ages: tuple[int, ...] = ()
+    birth_step: int = -NEVER
+    score: int = 0
+    name: str = ""
+    is_anonymous: bool = False
+
+    roster_id: int = 0  # Zero where the message is a bare pair.
+    promise: int = 0
+    others: tuple["InfoPair", ...] = ()  # The sender's further tracks.
+    sightings: tuple[Sighting, ...] = ()
+    unheard: tuple[str, ...] = ()
+
     def to_bytes(self) -> bytes:
         """A compact form that does not depend on the machine."""
-        name, has_origin = self.sender.encode(), self.origin is not None
-        head = _HEAD.pack(
-            *(_FORMAT, len(name), len(self.q), self.hold, has_origin, self.step, self.restart_step),
-            *(self.sequence, self.session, self.model_id, self.tolerance, *self.unconfirmed),
-        )
-        origin = () if self.origin is None else self.origin
-        return (
-            head + name + np.concatenate((self.q, pack(self.omega), origin), dtype="<f8").tobytes()
-        )
+        from rdkf_ros.node.pair_bytes import write_pair  # It is written in terms of this class.
+
+        return write_pair(self)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "InfoPair":
-        """Read what `to_bytes` wrote. Anything else raises an `RdkfError`."""
-        if len(data) < _HEAD.size or data[0] != _FORMAT:
-            raise RdkfError(f"these {len(data)} bytes are not an InfoPair of format {_FORMAT}")
-        _, length, size, hold, has_origin, step, restart, *rest = _HEAD.unpack_from(data)
-        sequence, session, model_id, tolerance, *unconfirmed = rest
-        start, end = _HEAD.size + length, size + size * (size + 1) // 2
-        expected = start + 8 * (end + size * has_origin)
-        if len(data) != expected:
-            raise RdkfError(f"this InfoPair has {len(data)} bytes, and its header says {expected}")
-        numbers = np.frombuffer(data, "<f8", offset=start).astype(float)
-        return cls(
-            sender=bytes(data[_HEAD.size : start]).decode(errors="replace"),
-            step=step,
-            sequence=sequence,
-            session=session,
-            model_id=model_id,
-            tolerance=tolerance,
-            hold=hold,
-            restart_step=restart,
-            unconfirmed=tuple(unconfirmed),
-            origin=numbers[end:] if has_origin else None,
-            q=numbers[:size],
-            omega=unpack(numbers[size:end], size),
-        )
+        """Read what `to_bytes` of any release wrote. Anything else raises an `RdkfError`."""
+        from rdkf_ros.node.pair_bytes import read_pair
 
-
-def to_information_vector(mean: Floats, information: Floats) -> tuple[Floats | None, Floats]:
-    """The origin and q of a pair (x, Ω)."""
-    if max(map(abs, mean.tolist())) < LARGE_COORDINATE:
-        return None, information @ mean
-    origin = np.round(mean)
-    return origin, information @ (mean - origin)
+        return read_pair(data)
 
 
 def pack(matrix: Floats) -> Floats:

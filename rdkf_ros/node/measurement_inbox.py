@@ -10,34 +10,43 @@ from rdkf_ros.sensors.sensor import Measurement, Sensor
 
 CAPACITY = 1024
 REMEMBERED = 64
+# With several targets a scan has many detections, so there is this many times the room.
+SCAN_ROOM = 8
 
 
 class MeasurementInbox:
     def __init__(self, network: Network, sensor: Sensor, refusals: Refusals) -> None:
         self._network, self._sensor, self._refusals = network, sensor, refusals
-        self._waiting: deque[Measurement] = deque(maxlen=CAPACITY)
-        self._seen: deque[tuple[int, bytes]] = deque(maxlen=REMEMBERED)
+        room = SCAN_ROOM if network.has_many_targets else 1
+        self._waiting: deque[Measurement] = deque(maxlen=room * CAPACITY)
+        self._seen: dict[tuple[int, bytes, str | None], None] = {}  # In the order of arrival.
+        self._remembered = room * REMEMBERED
 
     def __len__(self) -> int:
         return len(self._waiting)
 
     def add(self, measurement: Measurement) -> None:
-        key = (measurement.time_ns, measurement.values.tobytes())
-        refusal = screen(self._sensor, measurement)
+        key = (measurement.time_ns, measurement.values.tobytes(), measurement.target)
+        refusal = screen(self._sensor, measurement, has_many_targets=self._network.has_many_targets)
         if refusal is None and key in self._seen:
             refusal = DUPLICATE
         if refusal:
             self._refusals.add(refusal)
             return
-        if len(self._waiting) == CAPACITY:
-            detail = f"over {CAPACITY} measurements wait for a step; the oldest was dropped"
+        if len(self._waiting) == self._waiting.maxlen:
+            detail = (
+                f"over {len(self._waiting)} measurements wait for a step; the oldest was dropped"
+            )
             self._refusals.add(Refusal("overflow", detail))
-        self._seen.append(key)
+        self._seen[key] = None
+        if len(self._seen) > self._remembered:
+            del self._seen[next(iter(self._seen))]
         self._waiting.append(measurement)
 
-    def take(self, step: int) -> list[Measurement]:
-        """Those of this step and of earlier ones, oldest first."""
-        model, due = self._network.model, []
+    def take(self, step: int) -> list[list[Measurement]]:
+        """The scans of this step and of earlier ones, oldest first. A scan has one stamp."""
+        model = self._network.model
+        scans: dict[int, list[Measurement]] = {}
         for _ in range(len(self._waiting)):
             measurement = self._waiting.popleft()
             offset = measurement.time_ns - step * model.period_ns
@@ -47,8 +56,8 @@ class MeasurementInbox:
             elif model.nearest_step(measurement.time_ns) > step:
                 self._waiting.append(measurement)
             else:
-                due.append(measurement)
-        return sorted(due, key=lambda measurement: measurement.time_ns) if len(due) > 1 else due
+                scans.setdefault(measurement.time_ns, []).append(measurement)
+        return [scans[time_ns] for time_ns in sorted(scans)]
 
     def clear(self) -> None:
         self._waiting.clear()

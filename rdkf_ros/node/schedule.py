@@ -1,7 +1,7 @@
 """When a live node begins and finishes its steps. It is handed the time."""
 
 from rdkf_ros.network.network import Network
-from rdkf_ros.node.local_filter import CATCH_UP_STEPS
+from rdkf_ros.node.batch import CATCH_UP_STEPS
 
 # A clock that goes back by less is only being corrected, and the node waits for it.
 REWIND_PERIODS = 2

@@ -14,6 +14,7 @@ from rdkf_ros.config.reader import override_filter
 from rdkf_ros.filtering.settings import PAPER_KEYS
 from rdkf_ros.msg import InfoPair
 from rdkf_ros.network.network import Network
+from rdkf_ros.node.batch import NodeBatch
 from rdkf_ros.node.health import Level, counters
 from rdkf_ros.node.local_filter import LocalFilter
 from rdkf_ros.node.schedule import Schedule
@@ -24,7 +25,6 @@ from rdkf_ros.nodes.reporter import Reporter
 from rdkf_ros.nodes.sensor_input import SensorInput
 from rdkf_ros.nodes.tf import HAS_TF2, FrameBroadcaster
 from rdkf_ros.nodes.tolerances import ToleranceClient
-from rdkf_ros.tracking.ceiling import ceiling_of
 
 QUEUE = 16
 # Seconds between looks for a sensor's publisher or the tolerance service.
@@ -36,9 +36,6 @@ class FilterNode(HostedNode):
         spec = network.node(name)
         super().__init__(name, process)
         keys = {key: self.given[key] for key in self.given.keys() & vars(network.settings).keys()}
-        if keys.get("lost_sigma") == ceiling_of(network).lost_sigma:
-            # As in a dump of the parameters. Stated, it would alter model_id.
-            del keys["lost_sigma"]
         try:
             network = override_filter(network, keys)
         except RdkfError as error:
@@ -47,6 +44,7 @@ class FilterNode(HostedNode):
         settings = network.settings
         stored = network.stored_tolerances if settings.local_tolerances else {}
         self._local = LocalFilter(network, name, stored.get(name, settings.tolerance))
+        self._batch = NodeBatch([self._local])
         must_ask = settings.local_tolerances and spec.sensor is not None and name not in stored
         self._asking = ToleranceClient(self, network, name) if must_ask else None
 
@@ -81,22 +79,19 @@ class FilterNode(HostedNode):
             return
         if self._input:
             self._input.retry_transforms()
-        try:
-            pair = self._local.begin_step(step)
-        except CollapseError as error:
-            self._report_collapse(error)
-            return
+        pair = self._batch.begin_step(step).get(0)
         self._step = step
         if pair:
             self._pairs.publish(fill_pair_message(self._pair_message, pair, step * self._period_ns))
 
     def finish_step(self) -> None:
         step, self._step = self._step, None
-        try:
-            estimate = None if step is None else self._local.finish_step()
-        except CollapseError as error:
-            self._report_collapse(error)
+        if step is None:
             return
+        self._batch.finish_step()
+        if self._batch.collapses:
+            self._report_collapse(self._batch.collapses.pop(0))
+        estimate = self._batch.estimate(0)
         if estimate and (self._broadcaster or self._estimates.get_subscription_count()):
             stamp = estimate.step * self._period_ns
             message = self._odometry.fill(stamp, estimate.mean, estimate.covariance)
@@ -106,7 +101,8 @@ class FilterNode(HostedNode):
                 self._broadcaster.send(stamp, point.x, point.y, point.z)
 
     def restart(self) -> None:
-        self._forget_track(to_prior=True)
+        self._batch.restart()
+        self._step = None
         if self._input:
             self._input.restart()
 
@@ -138,7 +134,7 @@ class FilterNode(HostedNode):
             raise RdkfError(f"child_frame must name a frame other than {network.frame!r}")
         if not 0.01 <= options["diagnostics_period"] <= 60:
             raise RdkfError("diagnostics_period must be from 0.01 to 60 seconds")
-        settings = asdict(network.settings) | {"lost_sigma": ceiling_of(network).lost_sigma}
+        settings = asdict(network.settings) | {"lost_sigma": network.lost_sigma}
         shown = {
             k: v for k, v in settings.items() if k in PAPER_KEYS or not network.settings.is_paper
         }
@@ -156,13 +152,9 @@ class FilterNode(HostedNode):
         self._local.pairs.add(pair, self._now_ns() or None)
 
     def _on_reset(self, _: Any, response: Any) -> Any:
-        self._forget_track(to_prior=False)
+        self._batch.reset(0)
         response.success, response.message = True, "the node has forgotten its track"
         return response
-
-    def _forget_track(self, *, to_prior: bool) -> None:
-        self._local.reset(to_prior=to_prior)
-        self._step = None
 
     def _report_collapse(self, error: CollapseError) -> None:
         refusal = Refusal("collapse", f"{error}. Starting afresh")
@@ -176,7 +168,7 @@ class FilterNode(HostedNode):
         if missed > self._missed:  # The loop logs it, once for all its nodes.
             reporter.health.note(now, Refusal("deadline", "steps are late or skipped"))
         self._missed = missed
-        values = counters(local, sensor.clock_offset if sensor else None) | {
+        values = counters(self._batch, 0, sensor.clock_offset if sensor else None) | {
             "missed deadlines": str(missed),
             "preset": local.network.settings.preset,
             "tolerance": repr(local.tolerance),
@@ -197,4 +189,6 @@ class FilterNode(HostedNode):
         time_ns = self._now_ns()
         waiting_for = ["the tolerance service"] if self._asking else []
         waiting_for += [] if time_ns else ["/clock, as use_sim_time is set"]
-        reporter.publish(time_ns, *reporter.health.verdict(now, local, waiting_for), values)
+        reporter.publish(
+            time_ns, *reporter.health.verdict(now, self._batch, 0, waiting_for), values
+        )

@@ -13,7 +13,6 @@ from rdkf_ros.filtering.model import AXES
 from rdkf_ros.network.network import Network, Node
 from rdkf_ros.nodes.markers import MarkerMaker, point
 from rdkf_ros.sensors.messages import point_of
-from rdkf_ros.tracking.ceiling import ceiling_of
 
 PATH_POINTS = 200
 NAMED_NODES = 16
@@ -63,7 +62,7 @@ class Scene:
         position, covariance = point_of(message)
         assert covariance is not None
         covariance = covariance * self._estimated
-        if covariance.diagonal().max() < ceiling_of(self._network).lost_sigma ** 2:
+        if covariance.diagonal().max() < self._network.lost_sigma**2:
             self._paths[name].append(message.pose.pose.position)
             self._latest[name] = position, covariance
         else:

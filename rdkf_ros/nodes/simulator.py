@@ -11,7 +11,7 @@ from rdkf_ros.common.arrays import Floats
 from rdkf_ros.config.trajectory import load_trajectory
 from rdkf_ros.filtering.model import AXES
 from rdkf_ros.network.network import Network
-from rdkf_ros.node.local_filter import CATCH_UP_STEPS
+from rdkf_ros.node.batch import CATCH_UP_STEPS
 from rdkf_ros.nodes.base import HostedNode
 from rdkf_ros.nodes.conversions import UNKNOWN_VARIANCE, OdometryWriter, set_stamp
 from rdkf_ros.nodes.plan import Process

@@ -6,27 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.common.arrays import Flags, Floats
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
+from rdkf_ros.node.pair_writer import write_pairs
 from rdkf_ros.offline.recording import RefusalLog
+from rdkf_ros.offline.sensor_reports import SensorReports
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.linear_network import node_tolerances
-from rdkf_ros.simulation.radio_network import PERFECT_RADIO, Radio, Team
+from rdkf_ros.simulation.radio_network import PERFECT_RADIO, Radio, RadioNetwork
+from rdkf_ros.tracking.messages import Targets
 
 # A sighting is a run of measurements no further apart than this. It counts from this far in.
 SIGHTING_NS = NANOSECONDS
 IDLE_NS = 10 * NANOSECONDS
 TRUTH_GAP_NS = 5 * NANOSECONDS
-
-
-class Tracks(NamedTuple):
-    """The confirmed tracks of one step, with a row for each track at each node."""
-
-    nodes: Ints
-    names: list[str]
-    means: Floats
-    covariances: Floats
 
 
 class Frame(NamedTuple):
@@ -41,8 +35,10 @@ class Frame(NamedTuple):
     truth: Floats | None
     in_view: bool
     idle: bool
-    tracks: Tracks | None = None  # With `targets: many`.
-    sent_bytes: int = 0  # Of all the step's messages, as `InfoPair.to_bytes` writes them.
+    tracks: Targets | None = None  # With `targets: many`.
+    sent_bytes: int = (
+        0  # Of all the step's messages, as `InfoPair.to_bytes` writes them, if counted.
+    )
 
 
 def play(
@@ -51,6 +47,8 @@ def play(
     truth: Iterable[tuple[int, list[float]]] = (),
     *,
     refused: RefusalLog | None = None,
+    reports: SensorReports | None = None,
+    counts_bytes: bool = False,
     radio: Radio = PERFECT_RADIO,
     seed: int = 0,
 ) -> Iterator[Frame]:
@@ -61,27 +59,35 @@ def play(
     if waiting is None:
         return
     first_step = model.nearest_step(waiting[0])
-    team = Team(network, node_tolerances(network), first_step=first_step, radio=radio, seed=seed)
-    bank, sightings = team.bank, _Sightings()
+    tolerances, sightings = node_tolerances(network), _Sightings()
+    nodes = RadioNetwork(
+        network, tolerances, first_step=first_step, radio=radio, seed=seed, links=counts_bytes
+    )
+    filters = nodes.filters
     while waiting:
-        time = bank.step * model.period_ns
-        while waiting and model.nearest_step(waiting[0]) <= bank.step:
+        time = filters.step * model.period_ns
+        scans: dict[tuple[str, int], list[Measurement]] = {}
+        while waiting and model.nearest_step(waiting[0]) <= filters.step:
             stamp, (name, measurement) = waiting
             sightings.add(stamp)
-            refusal = team.corrector.correct(
-                network.indices[name], network.sensors[name], measurement
-            )
-            if refusal and refused:
-                refused.add(name, stamp, refusal)
+            scans.setdefault((name, stamp), []).append(measurement)
             waiting = next(stream, None)
-        senders, fused = team.step()
-        sent = np.zeros(count, bool)
+        for (name, stamp), scan in scans.items():
+            for refusal in filters.correct(network.indices[name], scan):
+                if refusal and refused:
+                    refused.add(name, stamp, refusal)
+        senders, fused = nodes.step()
+        if reports:
+            reports.observe(network, filters, is_last=not waiting)
+        sent, size = np.zeros(count, bool), 0
         sent[senders] = True
-        means = np.where(bank.located[:, None], fused.means, np.nan)
+        if counts_bytes and nodes.messages:
+            headers = [(network.names[row], 0, 0) for row in senders.tolist()]
+            size = sum(len(p.to_bytes()) for p in write_pairs(network, nodes.messages, headers))
+        means = np.where(fused.located[:, None], fused.means, np.nan)
         view = sightings.at(time, waiting[0] if waiting else math.inf)
-        yield Frame(
-            time, sent, means, fused.covariances, bank.lost, bank.risk[:count], path.at(time), *view
-        )
+        estimates = means, fused.covariances, fused.lost, fused.risk
+        yield Frame(time, sent, *estimates, path.at(time), *view, fused.targets, size)
 
 
 class _Sightings:

@@ -11,8 +11,9 @@ from rdkf_ros.network.network import Network, Prior
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.least_favorable import Distortion, GlobalModel
 from rdkf_ros.simulation.linear_network import node_tolerances, normals_per_step, sample_paths
-from rdkf_ros.simulation.radio_network import Radio, Team
-from rdkf_ros.tracking.linearisation import fixed_terms
+from rdkf_ros.simulation.radio_network import Radio, RadioNetwork
+from rdkf_ros.tracking.paper_filters import PaperFilters
+from rdkf_ros.tracking.updater import fixed_terms
 
 # Nodes times runs in one batch: enough to hide Python's overhead, few enough for the cache.
 BATCH_ROWS = 500
@@ -59,7 +60,7 @@ def batches(network: Network, runs: int, rows: int = BATCH_ROWS) -> list[range]:
 def run_distributed(network: Network, paths: Paths, runs: range, radio: Radio) -> Outcome:
     count, nodes = len(runs), len(network.nodes)
     seed = [paths.seed, runs.start, 1]
-    team = Team(network, node_tolerances(network), runs=count, radio=radio, seed=seed)
+    team = RadioNetwork(network, node_tolerances(network), runs=count, radio=radio, seed=seed)
     groups = [_SensorGroup(network, size, count) for size in (1, 2, 3)]
     is_sensor = np.array([node.sensor is not None for node in network.nodes])
     kinds = np.c_[~is_sensor, is_sensor] / np.maximum([nodes - is_sensor.sum(), is_sensor.sum()], 1)
@@ -67,14 +68,15 @@ def run_distributed(network: Network, paths: Paths, runs: range, radio: Radio) -
     for step, (states, values) in enumerate(paths.sample(runs)):
         for group in groups:
             group.correct(team, values)
-        before = _squared_errors(team.bank.pairs.means[: count * nodes], states)
+        before = _squared_errors(team.filters.means, states)
         senders, fused = team.step()
         errors = np.stack((before, _squared_errors(fused.means, states)), axis=2)
         outcome.by_run[:, step, :2] = errors.mean(axis=1)
         outcome.by_run[:, step, 2] = np.bincount(senders // nodes, minlength=count) / nodes
         outcome.by_node[...] += errors.sum(axis=0)
-        risk = team.bank.risk[: 2 * count * nodes].reshape(2, count, nodes)
-        outcome.risk[step] = risk.sum(axis=1) @ kinds
+        if isinstance(team.filters, PaperFilters):
+            risk = team.filters.algorithm.risk[: 2 * count * nodes].reshape(2, count, nodes)
+            outcome.risk[step] = risk.sum(axis=1) @ kinds
     return outcome
 
 
@@ -112,15 +114,14 @@ class _SensorGroup:
         self._rows: Ints = (np.array(places, np.int64) + offsets).ravel()
         self._terms = [np.concatenate(part * runs) for part in zip(*terms, strict=True)]
 
-    def correct(self, team: Team, stacked: Floats) -> None:
+    def correct(self, team: RadioNetwork, stacked: Floats) -> None:
         if not len(self._rows):
             return
         network, values = self._network, stacked.take(self._columns, 1).reshape(-1, self._size)
-        for place in team.corrector.correct_all(self._rows, values, *self._terms):
-            row = int(self._rows[place])
-            sensor = network.sensors[network.names[row % len(network.nodes)]]
-            time = team.bank.step * network.model.period_ns
-            team.corrector.correct(row, sensor, Measurement(time, values[place]))
+        filters = team.filters
+        for place in filters.correct_all(self._rows, values, *self._terms):
+            measurement = Measurement(filters.step * network.model.period_ns, values[place])
+            filters.correct(int(self._rows[place]), [measurement])
 
 
 def _squared_errors(means: Floats, states: Floats) -> Floats:

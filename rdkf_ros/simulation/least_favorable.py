@@ -12,7 +12,6 @@ from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.errors import RdkfError, ToleranceError
 from rdkf_ros.filtering import linalg, steps
 from rdkf_ros.filtering.model import Model
-from rdkf_ros.filtering.pairs import unsent
 
 SETTLING_LIMIT = 100_000
 SETTLED = 1e-12
@@ -65,11 +64,10 @@ class GlobalModel:
         """The forward recursion, from the prior's covariance, without end."""
         gained = self.whitened.T @ self.whitened
         tolerances = np.array([self.tolerance], float)
-        pair = unsent(np.zeros(self.model.size), np.linalg.inv(covariance), tolerances)
+        means, information = np.zeros((1, self.model.size)), np.linalg.inv(covariance)[None]
         while True:
-            predicted = linalg.inverse(pair.information)
-            corrected = linalg.inverse(pair.information + gained)
-            risk = steps.predict(self.model, pair, corrected)
+            predicted, corrected = linalg.inverse(information), linalg.inverse(information + gained)
+            _, information, risk = steps.predict(self.model, means, corrected, tolerances)
             yield Stage(predicted[0], corrected[0], risk.item())
 
     @cached_property

@@ -1,4 +1,4 @@
-"""All nodes of a network in one bank, with a radio between them that may lose and delay."""
+"""All nodes of a network in one batch, with a radio between them that may lose and delay."""
 
 import math
 from collections import deque
@@ -9,11 +9,10 @@ import numpy as np
 from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.filtering.model import NANOSECONDS
-from rdkf_ros.filtering.pairs import Pairs
 from rdkf_ros.network.network import Network
 from rdkf_ros.network.wiring import wire
-from rdkf_ros.tracking.bank import FilterBank, Fused
-from rdkf_ros.tracking.corrector import Corrector
+from rdkf_ros.tracking.messages import Fused, Messages
+from rdkf_ros.tracking.tracker import make_filters
 
 
 @dataclass(frozen=True)
@@ -37,8 +36,8 @@ class Radio:
 PERFECT_RADIO = Radio()
 
 
-class Team:
-    """Correct through `corrector`, then call `step`. Node i of run r is row r·N + i."""
+class RadioNetwork:
+    """Correct through `filters`, then call `step`. Node i of run r is row r·N + i."""
 
     def __init__(
         self,
@@ -49,34 +48,36 @@ class Team:
         runs: int = 1,
         radio: Radio = PERFECT_RADIO,
         seed: int | list[int] = 0,
+        links: bool = False,
     ) -> None:
+        """On a perfect radio the paper's filter makes no messages, unless `links` asks for them."""
         self._loss, self._late = radio.loss, radio.late_steps(network)
-        wiring = wire(
-            network, range(len(network.nodes)), runs, links=bool(self._loss or self._late)
-        )
-        self.bank = FilterBank(network, wiring, tolerances, first_step)
-        self.corrector = Corrector(self.bank)
+        self._has_links = bool(links or self._loss or self._late) or not network.settings.is_paper
+        self._wiring = wire(network, range(len(network.nodes)), runs, links=self._has_links)
+        self.filters = make_filters(network, self._wiring, tolerances, first_step)
         self._random = np.random.default_rng(seed)
-        self._in_flight: deque[tuple[Ints, Pairs]] = deque()
+        self._in_flight: deque[Messages | None] = deque()
+        self.messages: Messages | None = None  # Of the last step, where links needed them.
 
     def step(self) -> tuple[Ints, Fused]:
         """Exchange, fuse and predict. Returns the rows that sent, and the estimates."""
-        senders = self.bank.trigger()
-        if len(self.bank.wiring.link_senders):
+        senders = self.filters.trigger()
+        if self._has_links:
+            self.messages = self.filters.messages(senders) if len(senders) else None
             self._transmit(senders)
-        fused = self.bank.fuse()
-        self.corrector.observe(fused)
-        return senders, fused
+        return senders, self.filters.fuse()
 
     def _transmit(self, senders: Ints) -> None:
-        bank, wiring = self.bank, self.bank.wiring
-        sent = np.zeros(wiring.count, bool)
-        sent[senders] = True
-        # One draw for every link, so that all filters of a study meet the same losses.
-        arrives = self._random.random(len(wiring.link_senders)) >= self._loss
-        links = (sent[wiring.link_senders] & arrives).nonzero()[0]
-        self._in_flight.append((links, bank.pairs.take(wiring.link_senders[links] + wiring.count)))
-        if len(self._in_flight) > self._late:
-            links, pairs = self._in_flight.popleft()
-            if len(links):
-                bank.hear(links, pairs)
+        places = np.full(self._wiring.count, -1)
+        places[senders] = np.arange(len(senders))
+        places = places[self._wiring.link_senders]
+        arrives = places >= 0
+        if (
+            self._loss
+        ):  # One draw for every link, so that all filters of a study meet the same losses.
+            arrives &= self._random.random(len(places)) >= self._loss
+        links = arrives.nonzero()[0]
+        sent = self.messages if len(links) else None
+        self._in_flight.append(sent and sent.routed(places[links], links))
+        if len(self._in_flight) > self._late and (arrived := self._in_flight.popleft()):
+            self.filters.hear(arrived)

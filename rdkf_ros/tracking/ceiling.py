@@ -1,19 +1,14 @@
 """The ceiling on a pair's uncertainty: how a track is lost, and how it begins without a prior."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags, Floats
-from rdkf_ros.filtering.settings import fading_of
+from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.steps import diagonals
+from rdkf_ros.network.lost_sigma import horizon_of
 from rdkf_ros.network.network import Network
-
-# Metres, about the reach of UWB. It stands for distances that the network file does not give.
-UNSTATED_EXTENT = 100.0
-# A wider ceiling would leave a sensor's own pair too few digits.
-MOST_HOPS, MOST_FADING = 100, 1000.0
 
 
 class Ceiling:
@@ -25,16 +20,9 @@ class Ceiling:
 
     def __init__(self, network: Network) -> None:
         model = network.model
-        horizon = max(10, round(1 / model.period))
+        horizon = horizon_of(model)
         transition, drift = model.coast(horizon)
-        self.drift_sigma = math.sqrt(model.drift(horizon))
-        derived = max(
-            100 * network.sensor_sigma,
-            10 * self.drift_sigma,
-            _geometry_sigma(network),
-            10 * _farthest_relays_sigma(network),
-        )
-        self.lost_sigma = network.settings.lost_sigma or derived
+        self.lost_sigma, self._prior = network.lost_sigma, network.prior
         self.is_position = np.isin(np.arange(model.size), model.positions)
 
         # After one sighting, rates this vague take five times that horizon to lose the track.
@@ -42,9 +30,8 @@ class Ceiling:
         moving = leverage > 1e-6
         self.variances = 1e4 * drift.diagonal()
         # They do not grow with the user's `lost_sigma`, or that could not make a track last.
-        spread = min(self.lost_sigma, derived) / 5
+        spread = min(self.lost_sigma, network.derived_lost_sigma) / 5
         self.variances[moving] = (spread / leverage[moving]) ** 2
-        self.blank_speed = spread / horizon  # In metres per step.
         self.variances[self.is_position] = (100 * self.lost_sigma) ** 2
 
         self.limits = np.where(self.is_position, self.lost_sigma**2, 1e8 * self.variances)
@@ -54,9 +41,15 @@ class Ceiling:
         )
         self._same_block = np.linalg.matrix_power(coupled, model.size)
 
-    def blank(self, widening: float = 1.0) -> Floats:
-        """The information of a node that knows nothing. `widening` scales the rates' variance."""
-        return np.diag(1 / (self.variances * np.where(self.is_position, 1.0, widening)))
+    def blank(self) -> Floats:
+        """The information of a node that knows nothing."""
+        return np.diag(1 / self.variances)
+
+    def start(self, *, to_prior: bool) -> tuple[Floats, Floats]:
+        """The mean and the information with which a node begins."""
+        if to_prior and self._prior:
+            return self._prior.mean, linalg.inverse(self._prior.covariance[None])[0]
+        return np.zeros(len(self.variances)), self.blank()
 
     def unknown(self, information: Floats) -> Flags:
         """For each pair and state, whether it is a position of which the pair says nothing."""
@@ -65,39 +58,29 @@ class Ceiling:
     def exceeded(self, covariances: Floats) -> Flags:
         return diagonals(covariances) > self.limits
 
-    def forget(self, means: Floats, covariances: Floats) -> Flags:
-        """Forget, in place, the blocks of states that hold an exceeded one. Returns which."""
-        lost = self.exceeded(covariances) @ self._same_block
+    def forget(self, means: Floats, covariances: Floats, slack: float = 1.0) -> Flags:
+        """Forget, in place, the blocks of states that hold one over `slack` times its limit.
+
+        Returns which.
+        """
+        lost = ~(diagonals(covariances) <= slack * self.limits) @ self._same_block
         means[lost & ~self.is_position] = 0.0
         covariances[lost[:, :, None] | lost[:, None, :]] = 0.0
         np.copyto(diagonals(covariances), self.variances, where=lost)
         return lost
 
+    def offsets_where_known(
+        self, means: Floats, information: Floats, weights: Floats, owners: Ints, starts: Ints
+    ) -> tuple[Floats, Floats]:
+        """For groups of pairs: a centre among the known positions, and each pair's offset from it.
 
-def _geometry_sigma(network: Network) -> float:
-    """Room for a first guess from one range, and for the sideways error of a distant bearing."""
-    sigmas = [3 * np.ptp(network.anchors, axis=0).max() if len(network.anchors) else 0.0]
-    for sensor in network.sensors.values():
-        if sensor.kind == "range" and sensor.position is None:
-            sigmas.append(3 * UNSTATED_EXTENT)
-        elif sensor.kind == "range_bearing" and sensor.covariance is not None:
-            sigmas.append(10 * UNSTATED_EXTENT * math.sqrt(sensor.covariance[1, 1]))
-    return float(max(sigmas))
-
-
-def _farthest_relays_sigma(network: Network) -> float:
-    """What is left of a measurement at the node farthest from any sensor: each hop fades it."""
-    reached, hops = set(network.sensors), 0
-    waiting = [node for node in network.nodes if node.name not in reached]
-    while hops < MOST_HOPS and (
-        found := {n.name for n in waiting if reached.intersection(n.hears)}
-    ):
-        reached, hops = found, hops + 1
-        waiting = [node for node in waiting if node.name not in found]
-    settings, model = network.settings, network.model
-    fading = hops * (fading_of(settings.tolerance) + math.log1p(settings.delta))
-    sigma = max(network.sensor_sigma, math.sqrt(model.drift(hops)))
-    return sigma * math.exp(min(fading / 2, math.log(MOST_FADING)))
+        An unknown position has the offset zero. Each group's first pair fills the gaps.
+        """
+        known, centres = ~self.unknown(information) * weights[:, None], means[starts]
+        totals = np.add.reduceat(known, starts)
+        pull = np.add.reduceat(known * (means - centres[owners]), starts)
+        centres = centres + pull / np.where(totals > 0, totals, 1.0)
+        return centres, np.where(known > 0, means - centres[owners], 0.0)
 
 
 @lru_cache(maxsize=16)

@@ -54,5 +54,5 @@ def warm_up(size: int) -> None:
     propagate(matrices[0], matrices, matrices[0])
     is_definite(matrices)
     is_between(matrices, matrices, 0.5, 2.0)
-    robust_inverse(matrices, ones, np.zeros(1, bool), matrices.copy())
+    robust_inverse(matrices, ones)
     solve_mixture(matrices, ones, vectors, ones, first, first)

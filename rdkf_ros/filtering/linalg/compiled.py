@@ -47,8 +47,8 @@ def is_between(matrices: Floats, references: Floats, low: float, high: float) ->
     return _is_between(matrices, references, low, high, (0,) * matrices.shape[1])
 
 
-def robust_inverse(covariances: Floats, tolerances: Floats, skip: Flags, out: Floats) -> Floats:
-    return _robust_inverse(covariances, tolerances, skip, out, (0,) * out.shape[1])
+def robust_inverse(covariances: Floats, tolerances: Floats) -> tuple[Floats, Floats]:
+    return _robust_inverse(covariances, tolerances, (0,) * covariances.shape[1])
 
 
 def solve_mixture(
@@ -233,7 +233,7 @@ def _is_between(matrices: Floats, references: Floats, low: float, high: float, s
             for j in range(n):
                 above[i, j] = matrices[row, i, j] - low * references[row, i, j]
                 below[i, j] = high * references[row, i, j] - matrices[row, i, j]
-        result[row] = _is_semidefinite(above, n) and _is_semidefinite(below, n)
+        result[row] = _is_semidefinite(above, n) and (high == np.inf or _is_semidefinite(below, n))
     return result
 
 
@@ -311,16 +311,12 @@ def _risk_parameter(work: Floats, squares: Floats, tolerance: float, n: int) -> 
 
 
 @kernel
-def _robust_inverse(
-    covariances: Floats, tolerances: Floats, skip: Flags, out: Floats, size: Size
-) -> Floats:
+def _robust_inverse(covariances: Floats, tolerances: Floats, size: Size) -> tuple[Floats, Floats]:
     """It needs no eigenvalues, which would cost several times as much."""
     n = len(size)
-    result = np.zeros(len(covariances))
+    result, out = np.zeros(len(covariances)), np.empty(covariances.shape)
     work, mirror, image, squares = np.empty((n, n)), np.empty(n), np.empty(n), np.zeros(n)
     for row in range(len(covariances)):
-        if skip[row]:
-            continue
         _invert(covariances, out, row, work, n)
         if tolerances[row] == 0:
             continue
@@ -338,7 +334,7 @@ def _robust_inverse(
         result[row] = root * scale
         for i in range(n):
             out[row, i, i] -= root * scale
-    return result
+    return out, result
 
 
 @kernel
@@ -359,6 +355,8 @@ def _solve_mixture(
         for k in range(starts[group], end):
             whole += weights[k]
         for k in range(starts[group], end):
+            if weights[k] == 0:
+                continue
             row = np.uint64(rows[k])
             weight = weights[k] / whole * scales[row]
             for i in range(n):

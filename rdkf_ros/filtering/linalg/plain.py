@@ -92,20 +92,18 @@ def is_definite(matrices: Floats) -> Flags:
 
 
 def is_between(matrices: Floats, references: Floats, low: float, high: float) -> Flags:
-    """Whether low·R ≤ M ≤ high·R in the positive semidefinite order."""
-    margins = np.concatenate((matrices - low * references, high * references - matrices))
-    holds = _eigenvalues(margins)[:, 0] >= 0
-    return holds[: len(matrices)] & holds[len(matrices) :]
+    """Whether low·R ≤ M ≤ high·R in the positive semidefinite order. `high` may be infinite."""
+    result = _is_semidefinite(matrices - low * references)
+    if high < math.inf and (rows := result.nonzero()[0]).size:
+        result[rows] = _is_semidefinite(high * references.take(rows, 0) - matrices.take(rows, 0))
+    return result
 
 
-def robust_inverse(covariances: Floats, tolerances: Floats, skip: Flags, out: Floats) -> Floats:
-    """Write P⁻¹ - θI, where γ(P⁻¹, θ) = b, to the rows of `out` not in `skip`. Returns θ."""
-    rows = (~skip).nonzero()[0] if True in skip.tolist() else slice(None)
-    covariances, risk = covariances[rows], np.zeros(len(skip))
-    risk[rows] = found = _risk_parameters(covariances, tolerances[rows])
-    inverses = inverse(covariances) - found[:, None, None] * _identity(out.shape[1])
-    out[rows] = 0.5 * (inverses + inverses.transpose(0, 2, 1))
-    return risk
+def robust_inverse(covariances: Floats, tolerances: Floats) -> tuple[Floats, Floats]:
+    """P⁻¹ - θI, and the θ for which γ(P⁻¹, θ) = b."""
+    risk = _risk_parameters(covariances, tolerances) if tolerances.any() else 0.0 * tolerances
+    inverses = inverse(covariances) - risk[:, None, None] * _identity(covariances.shape[1])
+    return 0.5 * (inverses + inverses.transpose(0, 2, 1)), risk
 
 
 def solve_mixture(
@@ -140,6 +138,10 @@ def _risk_parameters(covariances: Floats, tolerances: Floats) -> Floats:
 @cache
 def _identity(size: int) -> Floats:
     return np.eye(size)
+
+
+def _is_semidefinite(matrices: Floats) -> Flags:
+    return _eigenvalues(matrices)[:, 0] >= 0
 
 
 def _eigenvalues(matrices: Floats) -> Floats:

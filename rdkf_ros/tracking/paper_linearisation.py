@@ -1,7 +1,6 @@
-"""A measurement of any kind and age, as a linear one of the state at the present step."""
+"""What `preset: paper` makes of the measurements that the paper has not: late or not linear."""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.model import Model
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Measurement, Sensor, covariance_of, pose_of
+from rdkf_ros.sensors.sensor_model import Observation
 from rdkf_ros.tracking.ceiling import ceiling_of
 
 # Radians, by the number of axes. Allowing for more curvature would weaken ranges so much that no
@@ -40,15 +40,7 @@ def linearise(
 ) -> Linearised:
     """Relate a measurement to one pair. Unknown positions in the pair get a starting value."""
     model = network.model
-    if network.settings.is_paper:
-        age: float = step - model.nearest_step(measurement.time_ns)
-    else:
-        age = (step * model.period_ns - measurement.time_ns) / model.period_ns
-    if not (age or may_be_vague) and sensor.kind == "position" and sensor.covariance is not None:
-        matrices, weights = fixed_terms(model, sensor)
-        innovations = linalg.residual(measurement.values[None], matrices, means)
-        return Linearised(means, information, innovations, matrices, weights)
-
+    age = step - model.nearest_step(measurement.time_ns)
     back, drift = model.rewind(age)
     unknown = ceiling_of(network).unknown(information)[0] & may_be_vague
     mean = means[0]
@@ -63,28 +55,18 @@ def linearise(
         innovation = measurement.values - expected
         noise = covariance_of(sensor, measurement) + curvature
     else:
-        values, noise = position_of(sensor, measurement)
-        matrix = _selector(model, sensor.axes)
-        if may_be_vague:
-            mean = mean + unknown * ((values - matrix @ back @ mean) @ matrix)
-        innovation = values - matrix @ back @ mean
+        seen = sensor.model.observation(sensor, measurement)
+        if unknown.any() and not sensor.model.is_linear:
+            mean, information = _seed_on_ray(network, sensor, seen, mean, information, unknown)
+        point = np.zeros(3)
+        point[model.coordinates] = (back @ mean)[model.positions]
+        innovation, jacobian = sensor.model.misses(sensor, seen.values, point - seen.origin)
+        matrix, noise = jacobian[:, model.coordinates] @ model.selector(model.axes), seen.noise
+        if may_be_vague and sensor.model.is_linear:
+            shift = unknown * (innovation @ matrix)
+            mean, innovation = mean + shift, innovation - matrix @ back @ shift
     weights = linalg.inverse((noise + matrix @ drift @ matrix.T)[None])
     return Linearised(mean[None], information, innovation[None], (matrix @ back)[None], weights)
-
-
-@lru_cache(maxsize=16384)
-def fixed_terms(model: Model, sensor: Sensor) -> tuple[Floats, Floats]:
-    """C and R⁻¹ of a position sensor of known noise, each as a batch of one."""
-    assert sensor.covariance is not None
-    return model.selector(sensor.axes)[None], np.linalg.inv(sensor.covariance)[None]
-
-
-_selector = lru_cache(maxsize=64)(Model.selector)
-
-
-def position_of(sensor: Sensor, measurement: Measurement) -> tuple[Floats, Floats]:
-    observation = sensor.model.observation(sensor, measurement)
-    return observation.values, observation.noise
 
 
 def _range(
@@ -122,3 +104,19 @@ def _seed(
     reach = measurement.values[0] + np.linalg.norm(centre - anchor) + network.sensor_sigma
     variance = min(reach**2 / 2, (ceiling_of(network).lost_sigma / 3) ** 2)
     return np.where(unknown, guess, mean), information + np.diag(unknown / variance)
+
+
+def _seed_on_ray(
+    network: Network,
+    sensor: Sensor,
+    seen: Observation,
+    mean: Floats,
+    information: Floats,
+    unknown: Flags,
+) -> tuple[Floats, Floats]:
+    """A first guess from one direction: about as far along it as the sensors are apart."""
+    model, reach = network.model, network.derived_lost_sigma / 3
+    guess = np.zeros(model.size)
+    point = sensor.model.locus(seen, np.zeros((1, 3)), np.array([reach]))[0]
+    guess[model.positions] = point[model.coordinates]
+    return np.where(unknown, guess, mean), information + np.diag(unknown / (reach / 2) ** 2)

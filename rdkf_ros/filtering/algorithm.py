@@ -1,0 +1,91 @@
+"""Algorithm 1 of Ghion and Zorzi, for a batch of nodes: one robot's, a network, or many runs.
+
+A step is `correct` at the sensors, `trigger`, `hear` on the links, `fuse` and `predict`.
+"""
+
+import numpy as np
+
+from rdkf_ros.common.arrays import Floats, Ints
+from rdkf_ros.filtering import linalg, steps
+from rdkf_ros.filtering.model import Model
+from rdkf_ros.filtering.pairs import NEVER, Pairs, Wiring
+from rdkf_ros.filtering.settings import Settings
+
+
+class Algorithm1:
+    def __init__(
+        self, model: Model, settings: Settings, wiring: Wiring, pairs: Pairs, step: int
+    ) -> None:
+        self.model, self.settings, self.wiring = model, settings, wiring
+        self.pairs, self.step = pairs, step
+        self.risk: Floats = np.zeros(len(wiring.subjects))  # θ of each row's last prediction
+        self.own, self.mirrors = slice(wiring.count), slice(wiring.count, 2 * wiring.count)
+
+    def correct(self, rows: Ints, values: Floats, matrices: Floats, weights: Floats) -> None:
+        """Use the measurement y = C x + v, where v has the covariance R, at each of `rows`."""
+        means, information = self.pairs.means.take(rows, 0), self.pairs.information.take(rows, 0)
+        innovations = linalg.residual(values, matrices, means)
+        means, information, _ = steps.correct(means, information, innovations, matrices, weights)
+        self.pairs.means[rows], self.pairs.information[rows] = means, information
+
+    def trigger(self) -> Ints:
+        """The nodes that send now, as all do at first. Their mirrors now hold the pairs to send."""
+        pairs, own, mirrors = self.pairs, self.own, self.mirrors
+        silent = steps.is_predictable(
+            pairs.means[own],
+            pairs.information[own],
+            pairs.means[mirrors],
+            pairs.information[mirrors],
+            self.settings,
+        )
+        senders = (~silent | (pairs.steps[mirrors] == NEVER)).nonzero()[0]
+        # Slices are much quicker than lists of rows.
+        picked = own if len(senders) == self.wiring.count else senders
+        rows = mirrors if picked is own else senders + self.wiring.count
+        pairs.means[rows], pairs.information[rows] = pairs.means[picked], pairs.information[picked]
+        pairs.steps[rows] = self.step
+        return senders
+
+    def hear(self, links: Ints, pairs: Pairs) -> None:
+        """Take the pairs that came over some links. Late ones are carried to this step."""
+        for step in range(min(pairs.steps.tolist()), self.step):
+            late = (pairs.steps <= step).nonzero()[0]
+            carried = pairs.take(late)
+            carried.means, carried.information, _ = steps.predict(
+                self.model, carried.means, linalg.inverse(carried.information), carried.tolerances
+            )
+            pairs.put(late, carried)
+        self.pairs.put(links + 2 * self.wiring.count, pairs)
+
+    def weights(self) -> Floats:
+        """π, before it is scaled to sum to 1. A neighbour that was never heard has none."""
+        self.pairs.steps[self.own] = self.step
+        return (self.pairs.steps[self.wiring.members] != NEVER).astype(float)
+
+    def offsets(self, weights: Floats) -> Floats:
+        """Each fused mean less its node's own."""
+        means, wiring = self.pairs.means, self.wiring
+        return means.take(wiring.members, 0) - means.take(wiring.owners, 0)
+
+    def fuse(self) -> Floats:
+        """Fuse at every node. Returns the covariances, and leaves the means in the own rows."""
+        pairs, wiring, weights = self.pairs, self.wiring, self.weights()
+        shrinks = np.where(pairs.steps == self.step, 1.0, 1 / (1 + self.settings.delta))
+        shifts, covariances, _ = steps.fuse(
+            pairs.information,
+            shrinks,
+            self.offsets(weights),
+            weights,
+            wiring.members,
+            wiring.starts,
+        )
+        pairs.means[self.own] += shifts
+        return covariances
+
+    def predict(self, covariances: Floats) -> None:
+        """Carry every row to the next step, from its covariance."""
+        pairs = self.pairs
+        pairs.means, pairs.information, self.risk = steps.predict(
+            self.model, pairs.means, covariances, pairs.tolerances
+        )
+        self.step += 1

@@ -1,0 +1,156 @@
+"""`InfoPair`s as a batch's messages, and what is wrong with those that cannot be used."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rdkf_ros.common.arrays import Floats
+from rdkf_ros.filtering import linalg
+from rdkf_ros.filtering.linalg.plain import LARGEST
+from rdkf_ros.filtering.pairs import NEVER
+from rdkf_ros.network.network import Network
+from rdkf_ros.node.info_pair import LONG_AGO, InfoPair
+from rdkf_ros.sensors.sensor import LARGEST_VALUE, is_covariance
+from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.messages import FOR_EVER, Messages, Note, Sighting
+from rdkf_ros.tracking.rules import CONFIRMED, MOST_TRACKS, rules_of
+from rdkf_ros.tracking.tracks import Tracks
+
+LARGEST_TOLERANCE = 1000.0
+
+Fault = tuple[str, str]  # A reason to count by, and the end of a sentence about the pair.
+_NOT_FINITE = ("not_finite", "holds NaN, or numbers of an absurd size")
+_NOT_DEFINITE = ("not_positive_definite", "has a matrix that is not positive definite")
+
+
+class PairReader:
+    def __init__(self, network: Network) -> None:
+        self._network, self._rules = network, rules_of(network)
+        self._shapes = ((network.model.size,), (network.model.size,) * 2)
+        self._is_paper = network.settings.is_paper
+
+    def form_fault(self, pair: InfoPair) -> Fault | None:
+        """What is wrong with a message, but for the numbers of its pairs; `read` checks those."""
+        network = self._network
+        if pair.model_id != network.model_id:
+            cause = "is from another model, period, frame or filter; give all nodes the same file"
+            return "other_model", cause
+        if not 0 <= pair.tolerance <= LARGEST_TOLERANCE:
+            return "bad_tolerance", f"has the tolerance {pair.tolerance}"
+        if network.has_many_targets and pair.roster_id != self._rules.roster_id:
+            return "other_sensors", "is from a file with other sensors; give all nodes the same one"
+        if len(pair.others) > 4 * MOST_TRACKS:
+            return "wrong_size", f"holds {len(pair.others)} tracks"
+        slots = self._rules.slot_count if pair.roster_id == self._rules.roster_id else None
+        for track in (pair, *pair.others):
+            if (track.q.shape, track.omega.shape) != self._shapes or (
+                track.origin is not None and track.origin.shape != track.q.shape
+            ):
+                return "wrong_size", f"is not of {network.model.size} states"
+            if slots and len(track.source_ages) != slots:
+                return "wrong_size", f"has {len(track.source_ages)} sources, not {slots}"
+            latest = pair.step + LONG_AGO * track.is_anonymous  # There it is the end of a lease.
+            if not NEVER <= track.restart_step <= latest or len(track.unconfirmed) != 3:
+                return "bad_step", f"says its track began at step {track.restart_step}"
+            if not NEVER <= track.birth_step <= -NEVER:
+                return "bad_step", f"says its track began at step {track.birth_step}"
+        if slots and not all(self._is_sound(sighting, pair.step) for sighting in pair.sightings):
+            return "bad_sighting", "passes on a measurement that its sensor cannot have made"
+        return None
+
+    def read(self, pairs: Sequence[InfoPair]) -> tuple[Messages, list[Fault | None]]:
+        """A message for each pair, and what is wrong with its numbers. The ends are left at 0."""
+        every, count = [*pairs, *(other for pair in pairs for other in pair.others)], len(pairs)
+        means, information, faults = _numbers(every)
+        records, notes, is_plain = np.empty((count, 0), np.int64), {}, True
+        if not self._is_paper:
+            owners = [*pairs, *(pair for pair in pairs for _ in pair.others)]
+            records = np.array(list(map(self._record, owners, every)))
+            is_plain = not self._network.has_many_targets and not any(
+                p.others or p.sightings or p.unheard or p.roster_id != self._rules.roster_id
+                for p in pairs
+            )
+        tracks, end = Tracks(means, information, records), count
+        for place, pair in enumerate(() if is_plain else pairs):
+            rows, end = list(range(end, end + len(pair.others))), end + len(pair.others)
+            faults[place] = next(filter(None, (faults[row] for row in (place, *rows))), None)
+            notes[place] = self._note(pair, tracks, place, rows, every)
+        usual = int(min(self._network.heartbeat_steps, FOR_EVER))
+        steps, promises = np.array([(pair.step, pair.promise or usual) for pair in pairs]).T
+        messages = Messages(
+            ends=steps,
+            steps=steps,
+            tolerances=np.array([pair.tolerance for pair in pairs], float),
+            holds=np.array([pair.hold for pair in pairs], bool),
+            promises=promises,
+            heads=tracks
+            if end == count
+            else Tracks(means[:count], information[:count], records[:count]),
+            notes=notes,
+        )
+        return messages, faults[:count]
+
+    def _record(self, message: InfoPair, pair: InfoPair) -> list[int]:
+        step, rules = message.step, self._rules
+        if message.roster_id == rules.roster_id:
+            sources = [NEVER if age == LONG_AGO else step - age for age in pair.source_ages]
+            return [*sources, -pair.birth_step, pair.restart_step, min(pair.score, CONFIRMED)]
+        # A bare pair says only when some sensor last agreed, and not even that of ranges.
+        age = min(pair.unconfirmed)
+        is_blank = ceiling_of(self._network).unknown(np.array([pair.omega], float)).any()
+        source = NEVER if is_blank else step - (age if age < LONG_AGO else 0)
+        score = 0 if is_blank else CONFIRMED
+        return [*[NEVER] * (rules.slot_count - 1), source, NEVER, pair.restart_step, score]
+
+    def _note(
+        self, pair: InfoPair, tracks: Tracks, head: int, rows: list[int], every: list[InfoPair]
+    ) -> Note:
+        if pair.roster_id != self._rules.roster_id:  # It would not say what it has missed.
+            return Note(unheard=self._network.node(pair.sender).hears)
+        if not self._network.has_many_targets:
+            return Note(
+                tracks.take(rows) if rows else None, None, None, pair.sightings, pair.unheard
+            )
+        parts = []
+        for is_anonymous in (False, True):
+            some = [
+                k for k in (head, *rows) if every[k].name and every[k].is_anonymous == is_anonymous
+            ]
+            parts.append(part := tracks.take(some))
+            part.names = [every[row].name for row in some]
+        return Note(None, parts[0], parts[1], pair.sightings, pair.unheard)
+
+    def _is_sound(self, sighting: Sighting, step: int) -> bool:
+        network, seen = self._network, sighting.observation
+        if (sensor := network.sensors.get(sighting.sensor)) is None:
+            return False
+        size = len(sensor.columns)
+        return (
+            (seen.values.shape, seen.noise.shape, seen.origin.shape)
+            == ((size,), (size, size), (3,))
+            and math.hypot(*seen.values.tolist(), *seen.origin.tolist()) < LARGEST_VALUE
+            and is_covariance(seen.noise)
+            and seen.time_ns <= (step + 1) * network.model.period_ns + network.max_age_ns
+        )
+
+
+def _numbers(pairs: list[InfoPair]) -> tuple[Floats, Floats, list[Fault | None]]:
+    """The means and matrices, and for each pair what is wrong with them."""
+    information = np.array([pair.omega for pair in pairs], float)
+    vectors = np.array([pair.q for pair in pairs], float)
+    faults: list[Fault | None] = [None] * len(pairs)
+    checks = zip(linalg.is_definite(information).tolist(), vectors.tolist(), strict=True)
+    for place, (is_definite, vector) in enumerate(checks):
+        if not is_definite or not math.hypot(*vector) < LARGEST * LARGEST_VALUE:
+            is_absurd = is_definite or not np.abs(pairs[place].omega).max() < LARGEST
+            faults[place] = _NOT_FINITE if is_absurd else _NOT_DEFINITE
+            information[place], vectors[place] = np.eye(len(vector)), 0.0
+    means, _ = linalg.solve(information, vectors)
+    for place, pair in enumerate(pairs):
+        if pair.origin is not None:
+            means[place] += pair.origin
+    for place, mean in enumerate(means.tolist()):
+        if not math.hypot(*mean) < LARGEST_VALUE:
+            faults[place] = _NOT_FINITE
+    return means, information, faults

@@ -1,0 +1,64 @@
+"""The optimal assignment of a scan's detections to tracks, and tracks that are of one target."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial import KDTree
+
+from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.filtering import linalg
+
+# Only so many of the nearest are tried for each point, which bounds the work in a flood.
+NEIGHBOURS = 6
+
+
+def near_pairs(points: Floats, others: Floats, reaches: Floats) -> tuple[Ints, Ints]:
+    """The rows of `points` and of `others` that are within the former's reach of each other."""
+    if len(points) * len(others) <= 4096:
+        offsets = points[:, None] - others
+        rows, columns = (
+            np.add.reduce(offsets * offsets, axis=2) <= reaches[:, None] ** 2
+        ).nonzero()
+        return rows, columns
+    distances, found = KDTree(others).query(points, NEIGHBOURS)
+    rows, places = (distances <= reaches[:, None]).nonzero()
+    return rows, found[rows, places]
+
+
+def assign(
+    expected: Floats, spreads: Floats, values: Floats, noises: Floats, gate: float, first: Flags
+) -> tuple[Ints, Ints]:
+    """Rows of tracks and of detections, so that the sum of -2 log likelihoods is least.
+
+    `expected` and `spreads` are the tracks' predicted measurements and their covariances. The
+    tracks of `first` choose before the others.
+    """
+    widest = noises.trace(axis1=1, axis2=2).max()
+    reaches = np.sqrt(gate * (spreads.trace(axis1=1, axis2=2) + widest))
+    tracks, detections = near_pairs(expected, values, reaches)
+    covariances = spreads[tracks] + noises[detections]
+    surprises = linalg.squared_norm(
+        linalg.inverse(covariances), values[detections] - expected[tracks]
+    )
+    costs, is_open = surprises + np.linalg.slogdet(covariances)[1], surprises <= gate
+    chosen = []
+    for group in (first[tracks], ~first[tracks]):
+        places = (is_open & group).nonzero()[0]
+        chosen.append(places[_best(tracks[places], detections[places], costs[places], gate)])
+        is_taken = np.zeros(len(values), bool)
+        is_taken[detections[chosen[-1]]] = True
+        is_open &= ~is_taken[detections]
+    places = np.concatenate(chosen)
+    return tracks[places], detections[places]
+
+
+def _best(rows: Ints, columns: Ints, costs: Floats, gate: float) -> Ints:
+    """The places of the chosen candidates. For a sharp track, none costs as much as its gate."""
+    if len(set(rows.tolist())) == len(rows) == len(set(columns.tolist())):
+        return np.arange(len(rows))
+    rows, columns = (np.unique(ends, return_inverse=True)[1] for ends in (rows, columns))
+    gains = np.zeros((rows.max() + 1, columns.max() + 1))
+    places = np.full(gains.shape, -1)
+    gains[rows, columns] = np.maximum(costs.min() + gate - costs, 1e-3)
+    places[rows, columns] = np.arange(len(rows))
+    found = places[linear_sum_assignment(gains, maximize=True)]
+    return found[found >= 0]

@@ -1,0 +1,355 @@
+"""One target at a batch of nodes: the paper's four steps on each node's present track.
+
+The arrays hold the rows of a `Wiring`. Rivals and searches are rare, and are kept node by node.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.common.refusals import Refusal
+from rdkf_ros.filtering import linalg, steps
+from rdkf_ros.filtering.pairs import NEVER, Wiring
+from rdkf_ros.network.network import Network
+from rdkf_ros.sensors.sensor import Measurement
+from rdkf_ros.tracking import fusion
+from rdkf_ros.tracking.association import Associator, Candidate
+from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.messages import Fused, Messages, Note
+from rdkf_ros.tracking.placeholders import PLACEHOLDER, ZeroRuns
+from rdkf_ros.tracking.rivals import Contest, Rival
+from rdkf_ros.tracking.rules import CONFIRMED, STEADY_SOURCES, rules_of
+from rdkf_ros.tracking.search import Search
+from rdkf_ros.tracking.sensor_monitor import Monitors
+from rdkf_ros.tracking.tracks import SCORE, SOURCES, Tracks, blank_records, newest_sources
+from rdkf_ros.tracking.transmitter import Transmitter
+from rdkf_ros.tracking.trigger import Trigger
+
+# By this factor a held pair's weight fades in each step, since a message may have been lost.
+FADING = 0.9
+SURPLUS = Refusal("surplus", "another detection of the same scan is nearer to the one target")
+
+
+class OneTarget:
+    def __init__(
+        self,
+        network: Network,
+        wiring: Wiring,
+        tolerances: Floats,
+        radio: Transmitter,
+        monitors: Monitors,
+        *,
+        to_prior: bool,
+    ) -> None:
+        """`tolerances` has one for each row of the wiring."""
+        self._network, self._wiring, self._tolerances = network, wiring, tolerances
+        self._rules, self._ceiling, self._radio = rules_of(network), ceiling_of(network), radio
+        self._own, self._others = slice(wiring.count), slice(wiring.count, None)
+        self.rows = self._starting(len(tolerances), to_prior)
+        self._trigger = Trigger(network, wiring, self.rows, radio)
+        self._associator, self._zeros, self._monitors = Associator(network), ZeroRuns(), monitors
+        self._contests: dict[int, Contest] = {}
+        self._searches: dict[int, Search] = {}
+        self._last_misses: dict[int, Floats] = {}  # Of the sensors whose last measurement was used.
+        self._merits = np.zeros(len(tolerances))
+        self._has_heard = False
+        # For each node: its newest source, when that last changed, and its last estimate.
+        self._newest: Ints = np.full(wiring.count, NEVER)
+        self._robust_until: Ints = np.full(wiring.count, NEVER)
+        self._shown = self.rows.means[self._own].copy()
+        self._located: Flags = np.full(wiring.count, to_prior and network.prior is not None)
+        # False only while no track is lost, which spares the search for unknown axes.
+        self._may_be_vague = True
+
+    def correct(self, row: int, scan: list[Measurement], step: int) -> list[Refusal | None]:
+        monitor, present = self._monitors[row], self._present(row)
+        name, sensor = monitor.name, self._network.sensors[monitor.name]
+        refusals: list[Refusal | None] = [SURPLUS] * len(scan)
+        places, candidates = [], []
+        for place, measurement in enumerate(scan):
+            seen, is_zero = sensor.model.observation(sensor, measurement), measurement.is_zero
+            if not is_zero:
+                self._zeros.end(row)
+            elif self._zeros.is_placeholder(
+                row, self._associator.updater, sensor, seen, step, present
+            ):
+                refusals[place] = PLACEHOLDER
+                continue
+            places.append(place)
+            candidates.append(Candidate(seen, not is_zero))
+        if not candidates:
+            monitor.add(scan[0].time_ns, PLACEHOLDER, None, None)
+            return refusals
+        outcome, is_taken = self._associator.feed(
+            name,
+            candidates,
+            step,
+            present,
+            self._contests.get(row),
+            self._last_misses.pop(row, None),
+            may_be_vague=self._may_be_vague,
+        )
+        seen, trial = candidates[outcome.place].seen, outcome.trial
+        refusals[places[outcome.place]] = refusal = outcome.refusal(monitor.unit)
+        monitor.add(seen.time_ns, refusal, trial and trial.miss, trial and trial.weights)
+        if trial and outcome.is_used:
+            self._last_misses[row] = trial.miss
+        if trial and not is_taken and sensor.model.is_linear:
+            track = self._associator.start(name, seen, step, present, trial)
+            self._contest(row).add(track, step, tried=step)
+        if self._rules.has_curved_sensors:
+            fits = sensor.model.is_linear or (
+                trial and outcome.is_used and not monitor.steady_offset
+            )
+            self._search(row).measured(seen, step, fits=fits, needed=present.records.item(0, SCORE))
+        return refusals
+
+    def correct_all(
+        self, rows: Ints, values: Floats, matrices: Floats, weights: Floats, step: int
+    ) -> Ints:
+        """`correct` for the usual case: a confirmed track without rivals, which takes its value."""
+        tracks = self.rows
+        means, information = tracks.means.take(rows, 0), tracks.information.take(rows, 0)
+        innovations = linalg.residual(values, matrices, means)
+        means, information, surprises = steps.correct(
+            means, information, innovations, matrices, weights
+        )
+        is_usual = surprises <= self._rules.gates[values.shape[1]]
+        is_usual &= (tracks.records[rows, SCORE] >= CONFIRMED) & (not self._may_be_vague)
+        if self._contests:
+            is_usual &= ~np.isin(rows, list(self._contests))
+        rows = rows[is_usual]
+        tracks.means[rows], tracks.information[rows] = means[is_usual], information[is_usual]
+        tracks.records[rows, self._rules.slots_by_index[self._wiring.subjects[rows]]] = step
+        return (~is_usual).nonzero()[0]
+
+    def wanted(self, step: int) -> Flags:
+        """The nodes that have something to say."""
+        for row, search in self._searches.items():
+            if search.is_ready and (track := search.fix(self._present(row), step)):
+                if self._place(row, track, [self._present(row)], step):
+                    self.rows.put([row], fusion.fuse_two(self._network, self._present(row), track))
+                self._decide(row, step)
+        wanted = self._trigger.wanted()
+        for row, contest in self._contests.items():
+            wanted[row] |= contest.has_news()
+        for row, search in self._searches.items():
+            wanted[row] |= bool(search.outbox)
+        return wanted
+
+    def is_busy(self, step: int) -> Flags:
+        """Whether some sensor has lately fed each node's track."""
+        return newest_sources(self.rows.records[self._own]) > step - self._rules.vote_steps
+
+    def last_told(self) -> Ints:
+        return self._trigger.told
+
+    def tell(
+        self, senders: Ints, step: int, *, may_hold: bool = True
+    ) -> tuple[Tracks, Flags, dict[int, Note]]:
+        """What these nodes send: their tracks, whether to hold each, and notes by place."""
+        heads, silence = self.rows.take(senders), self._network.settings.silence
+        holds = np.full(len(senders), silence == "held")
+        if silence == "adaptive" and self._rules.slot_count > STEADY_SOURCES:
+            is_recent = heads.records[:, SOURCES] > step - self._rules.vote_steps
+            holds = (is_recent.sum(axis=1) >= STEADY_SOURCES) & ~self._radio.is_covered[senders]
+        holds &= self._trigger.has_news[senders] & may_hold
+        self._trigger.sent(senders, heads, holds, step)
+        notes = {}
+        for place, row in enumerate(senders.tolist() if self._contests or self._searches else ()):
+            rivals = self._contests[row].tell() if row in self._contests else None
+            sightings = self._searches[row].take_outbox() if row in self._searches else ()
+            if rivals or sightings:
+                notes[place] = Note(rivals=rivals, sightings=sightings)
+        return heads, holds, notes
+
+    def hear(self, messages: Messages, step: int) -> None:
+        network, rows, links, heads = self._network, self.rows, messages.ends, messages.heads
+        if min(messages.steps.tolist()) < step:
+            heads = fusion.carry(network, heads, step - messages.steps, messages.tolerances)
+        nodes, targets = self._wiring.link_owners[links], links + 2 * self._wiring.count
+        rows.put(targets, heads)
+        # Within the gate by either matrix alone, a pair is within it by both, and near the others.
+        offsets = heads.means - rows.means.take(nodes, 0)
+        gaps = linalg.squared_norm(heads.information + rows.information.take(nodes, 0), offsets)
+        is_doubtful = gaps > self._rules.pair_gate
+        if self._contests or messages.notes or True in is_doubtful.tolist():
+            fits = np.ones(len(links), bool)
+            is_doubtful[[place for place, note in messages.notes.items() if note.rivals]] = True
+            for row in {*nodes[is_doubtful].tolist(), *self._contests}:
+                places = range(*nodes.searchsorted([row, row + 1]))
+                fits[places] = list(self._sort_out(row, messages, places, step))
+            self._trigger.steps[targets[~fits]], self._trigger.holds[targets[~fits]] = NEVER, False
+            rows.records[targets[~fits]] = blank_records(1, self._rules.slot_count)
+            self._pass_sightings(messages, nodes, step)
+            if not fits.any():
+                return
+            messages = messages.routed(fits.nonzero()[0], links[fits])
+            nodes, targets, heads = nodes[fits], targets[fits], rows.take(targets[fits])
+        self._trigger.heard(messages, nodes, heads.records[:, SOURCES], step)
+        self._merits[targets] = fusion.merits(
+            network, linalg.inverse_and_traces(heads.information)[1]
+        )
+        rows.records[self._own] = np.maximum.reduceat(
+            rows.records.take(self._wiring.members, 0), self._wiring.starts
+        )
+        self._has_heard = True
+
+    def fuse(self, step: int) -> Fused:
+        for row in list(self._contests):
+            self._decide(row, step)
+        rows, own, network = self.rows, self._own, self._network
+        covariances, traces = linalg.inverse_and_traces(rows.information[own])
+        if self._has_heard or network.settings.silence == "predicted" or self._trigger.holds.any():
+            covariances, traces = self._mix(traces, step)
+        self._has_heard, newest = False, newest_sources(rows.records[own])
+        self._robust_until[newest > self._newest] = step + self._rules.robust_steps
+        self._newest, tolerances = newest, self._tolerances[own] * (self._robust_until > step)
+        self._may_be_vague = not max(traces.tolist()) < self._ceiling.lost_sigma**2
+        means, lost = rows.means[own].copy(), np.zeros(len(traces), bool)
+        if self._may_be_vague:
+            predicted = fusion.predict(network, means, covariances, tolerances)
+            # A lost axis is shown at rest where it was lost, though the track coasts on.
+            gone = self._ceiling.forget(means, covariances)
+            np.copyto(means, self._shown, where=gone & self._ceiling.is_position)
+            lost |= gone.any(axis=1)
+        else:
+            predicted = steps.predict(network.model, means, covariances, tolerances)
+        self._shown, self._located = means, self._located | ~lost
+        rows.means[own], rows.information[own], risk = predicted
+        self._predict_others(step)
+        return Fused(means, covariances, self._located, lost, risk)
+
+    def reset(self, row: int, *, to_prior: bool) -> None:
+        rows = self._wiring.rows_of(row)
+        self.rows.put(rows, self._starting(len(rows), to_prior))
+        self._trigger.steps[rows], self._trigger.holds[rows] = NEVER, False
+        self._contests.pop(row, None)
+        self._searches.pop(row, None)
+        self._zeros.end(row)
+        self._newest[row], self._may_be_vague = NEVER, True
+        self._located = self._located.copy()
+        self._located[row] = to_prior and self._network.prior is not None
+
+    def warnings(self, row: int, step: int) -> dict[str, str]:
+        found = self._contests[row].warnings(step) if row in self._contests else {}
+        if row in self._searches and (distance := self._searches[row].mirror_distance):
+            found["mirror"] = (
+                f"the geometry cannot decide: the measurements also fit a mirror image "
+                f"{distance:.3g} m from the estimate. Add a sensor off the others' line or plane"
+            )
+        return found | self._zeros.warnings(row, self._monitors)
+
+    def _starting(self, count: int, to_prior: bool) -> Tracks:
+        mean, information = self._ceiling.start(to_prior=to_prior)
+        records = blank_records(count, self._rules.slot_count)
+        return Tracks(np.tile(mean, (count, 1)), np.tile(information, (count, 1, 1)), records)
+
+    def _present(self, row: int) -> Tracks:
+        """A view of one row."""
+        rows, here = self.rows, slice(row, row + 1)
+        return Tracks(rows.means[here], rows.information[here], rows.records[here])
+
+    def _contest(self, row: int) -> Contest:
+        if row not in self._contests:
+            self._contests[row] = Contest(self._network)
+        return self._contests[row]
+
+    def _search(self, row: int) -> Search:
+        if row not in self._searches:
+            name = self._network.names[self._wiring.subjects[row]]
+            self._searches[row] = Search(self._network, name)
+        return self._searches[row]
+
+    def _sort_out(self, row: int, messages: Messages, places: range, step: int) -> Iterator[bool]:
+        """For each message to a node, whether its link now has a pair of the present track."""
+        agreed = [self._present(row)]
+        for place in places:
+            link = int(messages.ends[place]) + 2 * self._wiring.count
+            pairs, note = [self.rows.take([link])], messages.notes.get(place)
+            if note and note.rivals:
+                ages, tolerance = step - messages.steps[place], messages.tolerances[place]
+                each = np.ones(len(note.rivals), np.int64)
+                rivals = fusion.carry(self._network, note.rivals, ages * each, tolerance * each)
+                pairs += [rivals.take([k]) for k in range(len(rivals))]
+            fits = False
+            for pair in pairs:  # The sender keeps them apart, so at most one is the present track.
+                if self._place(row, pair, [] if fits else agreed, step):
+                    self.rows.put([link], pair)
+                    agreed.append(pair)
+                    fits = True
+            yield fits
+
+    def _place(self, row: int, pair: Tracks, agreed: list[Tracks], step: int) -> bool:
+        """Whether a pair fits all of `agreed`. If not, it feeds a rival or becomes one."""
+        rivals = self._contests[row].rivals if row in self._contests else []
+        found = self._associator.match(pair, agreed, rivals)
+        if isinstance(found, Rival):
+            found.track = fusion.fuse_two(self._network, found.track, pair)
+        elif not found and pair.records[0, SOURCES].max() > step - self._rules.vote_steps:
+            self._contest(row).add(pair.take([0]), step)
+        return found is True
+
+    def _pass_sightings(self, messages: Messages, nodes: Ints, step: int) -> None:
+        for place, note in messages.notes.items():
+            pass_on = not self._radio.covers[messages.ends[place]]
+            for sighting in note.sightings:
+                self._search(int(nodes[place])).hear(sighting, step, pass_on=pass_on)
+
+    def _decide(self, row: int, step: int) -> None:
+        if row not in self._contests:
+            return
+        contest, present = self._contests[row], self.rows.take([row])
+        winner = contest.decide(present, step)
+        self.rows.put([row], winner)
+        if winner is not present:  # All that the node has sent and heard was of another track.
+            others = self._wiring.rows_of(row)[1:]
+            self.rows.records[others] = blank_records(1, self._rules.slot_count)
+            self._trigger.steps[others], self._trigger.holds[others[1:]] = NEVER, False
+            self._may_be_vague = True
+        if not contest.rivals:
+            del self._contests[row]
+
+    def _mix(self, traces: Floats, step: int) -> tuple[Floats, Floats]:
+        """Fuse each node's pair with those just heard, and with those that their senders hold."""
+        rows, own, wiring, network = self.rows, self._own, self._wiring, self._network
+        trigger, settings = self._trigger, network.settings
+        self._merits[own], trigger.steps[own] = fusion.merits(network, traces), step
+        ages = step - trigger.steps
+        counts, shrinks = ages == 0, np.ones(len(ages))
+        if settings.silence == "predicted" or trigger.holds.any():
+            # Silence promises Ψ̄ ≤ (1 + δ) Ω, so after this a pair claims no more than its sender.
+            shrinks[~counts] = 1 / (1 + settings.delta)
+            is_alive = ages <= min(network.timeout_steps, 2**60)
+            counts |= is_alive & (trigger.holds | (settings.silence == "predicted"))
+            if settings.weights == "informed":
+                counts = counts * FADING ** np.minimum(ages, 20)
+        weights = (counts * self._merits)[wiring.members]
+        means = rows.means.take(wiring.members, 0)
+        if self._may_be_vague:
+            rows.means[own], offsets = self._ceiling.offsets_where_known(
+                means, rows.information[wiring.members], weights, wiring.owners, wiring.starts
+            )
+        else:
+            offsets = means - rows.means.take(wiring.owners, 0)
+        shifts, covariances, traces = steps.fuse(
+            rows.information, shrinks, offsets, weights, wiring.members, wiring.starts
+        )
+        rows.means[own] += shifts
+        return covariances, traces
+
+    def _predict_others(self, step: int) -> None:
+        rows, others, network = self.rows, self._others, self._network
+        if network.settings.silence == "predicted":
+            covariances, traces = linalg.inverse_and_traces(rows.information[others])
+            self._merits[others] = fusion.merits(network, traces)
+            rows.means[others], rows.information[others], _ = fusion.predict(
+                network, rows.means[others], covariances, self._tolerances[others]
+            )
+        else:
+            rows.means[others] = rows.means[others].dot(network.model.transposed)
+            if self._may_be_vague:  # An unstable A would overflow in a long silence.
+                np.clip(rows.means[others], -1e15, 1e15, out=rows.means[others])
+        for row, contest in self._contests.items():
+            contest.predict(self._tolerances[row], step)

@@ -1,0 +1,140 @@
+"""`preset: paper`: Algorithm 1, with a way to start without a prior and to report a collapse."""
+
+import numpy as np
+
+from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.common.errors import CollapseError
+from rdkf_ros.common.refusals import Refusal
+from rdkf_ros.filtering import linalg, steps
+from rdkf_ros.filtering.algorithm import Algorithm1
+from rdkf_ros.filtering.pairs import Pairs, Wiring, unsent
+from rdkf_ros.network.network import Network
+from rdkf_ros.sensors.sensor import Measurement
+from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.messages import FOR_EVER, Fused, Messages
+from rdkf_ros.tracking.paper_linearisation import linearise
+from rdkf_ros.tracking.sensor_monitor import Monitors
+from rdkf_ros.tracking.tracks import Tracks
+
+# This far above the lost track's variance, a new measurement leaves no digits for the rest.
+COLLAPSE = 1e10
+
+
+class _FromNoPrior(Algorithm1):
+    """Until every node has located the target, the mean of an unknown axis counts for nothing."""
+
+    network: Network
+    has_unknown_axes = False
+
+    def offsets(self, weights: Floats) -> Floats:
+        if not self.has_unknown_axes:
+            return super().offsets(weights)
+        pairs, wiring = self.pairs, self.wiring
+        fused = pairs.means[wiring.members], pairs.information[wiring.members]
+        pairs.means[self.own], offsets = ceiling_of(self.network).offsets_where_known(
+            *fused, weights, wiring.owners, wiring.starts
+        )
+        return offsets
+
+
+class PaperFilters:
+    """The `Filters` of the paper. `tolerances` has one per node of the network."""
+
+    def __init__(
+        self, network: Network, wiring: Wiring, tolerances: Floats, step: int, *, to_prior: bool
+    ) -> None:
+        self._network, self._wiring, self._ceiling = network, wiring, ceiling_of(network)
+        pairs = unsent(*self._ceiling.start(to_prior=to_prior), tolerances[wiring.subjects])
+        self.algorithm = _FromNoPrior(network.model, network.settings, wiring, pairs, step)
+        self.algorithm.network = network
+        self._located: Flags = np.full(wiring.count, to_prior and network.prior is not None)
+        self._is_starting = not self._located.all()
+        prior = network.prior.covariance.trace() if network.prior else 0.0
+        self._collapsed_above = COLLAPSE * max(network.lost_sigma**2, prior)
+        self.monitors = Monitors(network, wiring)
+
+    @property
+    def step(self) -> int:
+        return self.algorithm.step
+
+    @property
+    def means(self) -> Floats:
+        return self.algorithm.pairs.means[self.algorithm.own]
+
+    def correct(self, row: int, scan: list[Measurement]) -> list[Refusal | None]:
+        network, pairs, here = self._network, self.algorithm.pairs, slice(row, row + 1)
+        name = self.monitors[row].name
+        for measurement in scan:
+            terms = linearise(
+                network,
+                network.sensors[name],
+                measurement,
+                self.step,
+                pairs.means[here],
+                pairs.information[here],
+                may_be_vague=self._is_starting,
+            )
+            pairs.means[here], pairs.information[here], _ = steps.correct(*terms)
+            miss = terms.innovations[0], terms.weights[0]
+            self.monitors[row].add(measurement.time_ns, None, *miss)
+        return [None] * len(scan)
+
+    def correct_all(self, rows: Ints, values: Floats, matrices: Floats, weights: Floats) -> Ints:
+        self.algorithm.correct(rows, values, matrices, weights)
+        return rows[:0]
+
+    def trigger(self) -> Ints:
+        return self.algorithm.trigger()
+
+    def messages(self, senders: Ints) -> Messages:
+        sent, count = self.algorithm.pairs.take(senders + self._wiring.count), len(senders)
+        heads = Tracks(sent.means, sent.information, np.empty((count, 0), np.int64))
+        holds, promises = np.zeros(count, bool), np.full(count, FOR_EVER)
+        return Messages(senders, sent.steps, sent.tolerances, holds, promises, heads, {})
+
+    def hear(self, messages: Messages) -> None:
+        heads = messages.heads
+        pairs = Pairs(heads.means, heads.information, messages.tolerances, messages.steps)
+        self.algorithm.hear(messages.ends, pairs)
+
+    def fuse(self) -> Fused:
+        algorithm, ceiling, own = self.algorithm, self._ceiling, self.algorithm.own
+        covariances, traces = linalg.inverse_and_traces(algorithm.pairs.information)
+        if (largest := traces.max()) > self._collapsed_above:
+            self._handle_collapse(covariances, traces > self._collapsed_above)
+        is_vague = largest > ceiling.limits.min() / (1 + self._network.settings.delta)
+        algorithm.has_unknown_axes = is_vague and self._is_starting
+        covariances[own] = algorithm.fuse()
+        lost = np.zeros(self._wiring.count, bool)
+        if is_vague:
+            lost |= ceiling.exceeded(covariances[own]).any(axis=1)
+        self._located = self._located | ~lost
+        means = algorithm.pairs.means
+        forgotten = ceiling.forget(means, covariances) if algorithm.has_unknown_axes else None
+        algorithm.predict(covariances)
+        if forgotten is not None:  # An unstable A would carry off even a position at rest.
+            np.copyto(algorithm.pairs.means, means, where=forgotten)
+        self._is_starting = self._is_starting and not self._located.all()
+        return Fused(means[own], covariances[own], self._located, lost, algorithm.risk[own])
+
+    def reset(self, row: int, *, to_prior: bool) -> None:
+        pairs, rows = self.algorithm.pairs, self._wiring.rows_of(row)
+        pairs.put(rows, unsent(*self._ceiling.start(to_prior=to_prior), pairs.tolerances[rows]))
+        self._located = self._located.copy()
+        self._located[row] = to_prior and self._network.prior is not None
+        self._is_starting = not self._located.all()
+
+    def warnings(self, row: int) -> dict[str, str]:
+        return self.monitors.warnings(row)
+
+    def strictness(self, row: int) -> float:
+        return 1.0
+
+    def _handle_collapse(self, covariances: Floats, broken: Flags) -> None:
+        """An own pair with no digits left is an error. What is assumed of others is blanked."""
+        pairs, ceiling, network = self.algorithm.pairs, self._ceiling, self._network
+        if broken[self.algorithm.own].any():
+            name = network.names[self._wiring.subjects[broken.argmax()]]
+            raise CollapseError(name, self.step * network.period)
+        pairs.means[broken] = np.nan_to_num(pairs.means[broken]) * ceiling.is_position
+        pairs.information[broken], covariances[broken] = ceiling.blank(), np.diag(ceiling.variances)

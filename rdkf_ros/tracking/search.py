@@ -1,0 +1,182 @@
+"""The exchange of raw measurements by which ranges or bearings find a target.
+
+One such sensor cannot start a track. So a sensor whose measurements fit no track sends them as a
+request, every sensor answers with its own, and the one that asked makes a fix from them all.
+"""
+
+import math
+from collections import Counter, deque
+from itertools import compress
+
+import numpy as np
+
+from rdkf_ros.common.arrays import Floats
+from rdkf_ros.filtering.pairs import NEVER
+from rdkf_ros.network.network import Network
+from rdkf_ros.sensors.sensor_model import Observation
+from rdkf_ros.tracking import fusion
+from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.initiator import Fix, Initiator
+from rdkf_ros.tracking.messages import Sighting
+from rdkf_ros.tracking.rules import CONFIRMED, rules_of
+from rdkf_ros.tracking.tracks import LEAD, SCORE, SENIORITY, SOURCES, Tracks, blank_records
+
+# A fix is made from at most so many sensors, and so many sightings of each.
+MOST_SENSORS, KEPT = 12, 4
+# A search that stays in vain pauses for half as long as it has lasted, up to this many seconds.
+LONGEST_PAUSE = 8.0
+
+
+class Search:
+    """One node's part. `name` is the node's."""
+
+    def __init__(self, network: Network, name: str) -> None:
+        self._network, self._name, self._rules = network, name, rules_of(network)
+        self._own: deque[Observation] = deque(maxlen=KEPT)
+        self._pool: dict[str, deque[Sighting]] = {}
+        self._arrived: dict[str, int] = {}
+        self.outbox: deque[Sighting] = deque(maxlen=MOST_SENSORS * KEPT)
+        self._began = self._asked = self._tried = NEVER
+        self._is_asked = self._has_news = self._is_vague = False
+        self._doubt = 0  # The evidence against the track, as a score.
+        self.mirror_distance = 0.0  # From the estimate to another place that fits as well.
+
+    def measured(self, seen: Observation, step: int, *, fits: bool | None, needed: int) -> None:
+        """Note the node's own measurement. It asks once its doubt has reached `needed`.
+
+        `fits` is None where the track was too vague to try.
+        """
+        self._is_vague = fits is None
+        rules, own = self._rules, self._own
+        # A fast sensor is thinned, so that those kept span enough time to give a speed.
+        if len(own) > 1 and own[-1].time_ns - own[-2].time_ns < CONFIRMED // KEPT:
+            own.pop()
+        own.append(seen)
+        evidence, self._tried = rules.evidence(step - self._tried), step
+        self._doubt = min(max(self._doubt + (-evidence if fits else evidence), 0), CONFIRMED)
+        if self.mirror_distance or self._is_vague or (not fits and self._doubt >= needed):
+            self._began = step if self._began == NEVER else self._began
+            pause = min((self._asked - self._began) // 2, LONGEST_PAUSE / self._network.period)
+            if step > self._asked + pause:
+                self._asked = step
+                self._offer(is_request=True)
+        elif not self._doubt:
+            self._began = NEVER
+        if self._is_asked:
+            self._offer(is_request=False)
+
+    def hear(self, sighting: Sighting, step: int, *, pass_on: bool) -> None:
+        if sighting.sensor == self._name or not self._keep(sighting):
+            return
+        self._has_news, self._arrived[sighting.sensor] = True, step
+        if pass_on:
+            self.outbox.append(sighting)
+        self._is_asked |= sighting.is_request and self._name in self._network.sensors
+        if self._is_asked and self._tried > step - self._rules.vote_steps:
+            self._offer(is_request=False)
+
+    def take_outbox(self) -> tuple[Sighting, ...]:
+        sightings = tuple(self.outbox)
+        self.outbox.clear()
+        return sightings
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether this node has asked, and has sightings that it has not tried."""
+        return self._has_news and self._began != NEVER
+
+    def fix(self, present: Tracks, step: int) -> Tracks | None:
+        """A track from the sightings, unless `present` is that track already."""
+        self._has_news, network, rules = False, self._network, self._rules
+        sightings = self._recent(step)
+        # A sensor that feeds the present track and has not asked stands by it.
+        asking = {s.sensor: s.is_request for s in sightings}
+        loyal = present.records[0, SOURCES].copy()
+        loyal[[rules.slots[name] for name, asks in asking.items() if asks]] = NEVER
+        loyal[(loyal <= step - rules.vote_steps) | self._is_vague] = NEVER
+        # Its answer to an earlier request is too old to show that it fits another track as well.
+        since = min(self._asked, step - rules.confirming_steps)
+        sightings = [
+            s
+            for s in sightings
+            if loyal[rules.slots[s.sensor]] == NEVER or self._arrived[s.sensor] >= since
+        ]
+        needed = 0 if self.mirror_distance else np.count_nonzero(loyal != NEVER) + 1
+        if len({s.sensor for s in sightings}) < needed or not self._can_fix(sightings):
+            return None
+        is_blank = ceiling_of(network).unknown(present.information).any()
+        fixes = [
+            fix
+            for fix in Initiator(network, sightings, step).fixes(
+                None if is_blank else present.means
+            )
+            if self._can_fix(list(compress(sightings, fix.inliers)))
+        ]
+        tracks = [self._track(fix, sightings, step) for fix in fixes]
+        gaps = [fusion.separations(network, present, track)[0].item() for track in tracks]
+        matches = [k for k, gap in enumerate(gaps) if gap <= self._rules.pair_gate]
+        is_decided = len(fixes) == 1 or (len(matches) == 1 and not self.mirror_distance)
+        # At first, further answers may still be on their way.
+        if not fixes or (not is_decided and step < self._began + self._rules.confirming_steps):
+            return None
+        chosen = 0 if is_blank else min(matches, key=gaps.__getitem__, default=0)
+        distances = [self._distance(fix.mean, fixes[chosen].mean) for fix in fixes]
+        self.mirror_distance = 0.0 if is_decided else max(distances)
+        if matches and not self._is_vague:
+            return None
+        track = tracks[chosen]
+        sources = track.records[0, SOURCES]
+        if np.count_nonzero(sources != NEVER) < needed:
+            return None
+        np.minimum(sources, loyal, out=sources, where=loyal != NEVER)
+        track.records[0, SCORE] = present.records[0, SCORE]
+        if not matches and is_decided and fixes[chosen].inliers.all():
+            track.records[0, LEAD] = step  # It wins even where the same sensors fit both.
+        return track
+
+    def _offer(self, *, is_request: bool) -> None:
+        fresh = [Sighting(self._name, seen, is_request) for seen in self._own]
+        fresh = [sighting for sighting in fresh if self._keep(sighting)]
+        self._arrived[self._name] = self._tried
+        self.outbox.extend(fresh)
+        self._has_news |= bool(fresh) and is_request
+        self._is_asked &= not fresh
+
+    def _keep(self, sighting: Sighting) -> bool:
+        """Whether it is news."""
+        kept = self._pool.setdefault(sighting.sensor, deque(maxlen=KEPT))
+        if is_news := not kept or sighting.observation.time_ns > kept[-1].observation.time_ns:
+            kept.append(sighting)
+        return is_news
+
+    def _recent(self, step: int) -> list[Sighting]:
+        """Of the sensors heard last, the sightings that are no older than a vote."""
+        oldest = (step - self._rules.vote_steps) * self._rules.period_ns
+        chosen = sorted(self._pool.values(), key=lambda kept: kept[-1].observation.time_ns)
+        return [
+            s for kept in chosen[-MOST_SENSORS:] for s in kept if s.observation.time_ns > oldest
+        ]
+
+    def _can_fix(self, sightings: list[Sighting]) -> bool:
+        """Whether they hold as many values as there are axes, counting one for each place."""
+        sensors, sizes = self._network.sensors, {}
+        for name, seen, *_ in sightings:
+            # A sensor that has moved by more than a range's σ sees from a new place.
+            place = np.round(seen.origin / (10 * (self._network.sensor_sigma or 0.1))).tobytes()
+            sizes[name, place] = len(seen.values)
+        is_curved = any(not sensors[name].model.is_linear for name, _ in sizes)
+        return is_curved and len(sizes) > 1 and sum(sizes.values()) >= len(self._network.model.axes)
+
+    def _track(self, fix: Fix, sightings: list[Sighting], step: int) -> Tracks:
+        records = blank_records(1, self._rules.slot_count)
+        # A sensor supports it if most of its sightings do.
+        balance: Counter[int] = Counter()
+        for sighting, fits in zip(sightings, fix.inliers.tolist(), strict=True):
+            balance[self._rules.slots[sighting.sensor]] += 1 if fits else -1
+        records[0, list(+balance)] = step
+        records[0, SENIORITY] = -step
+        return Tracks(fix.mean[None].copy(), fix.information[None], records)
+
+    def _distance(self, first: Floats, second: Floats) -> float:
+        positions = self._network.model.positions
+        return math.dist(first[positions], second[positions])

@@ -1,0 +1,98 @@
+"""How much of a sensor is used, by how much it misses the estimate, and when that is a fault."""
+
+import math
+from collections import Counter
+
+from rdkf_ros.common.arrays import Floats
+from rdkf_ros.common.refusals import Refusal
+from rdkf_ros.filtering.model import NANOSECONDS
+from rdkf_ros.filtering.pairs import Wiring
+from rdkf_ros.network.network import Network
+from rdkf_ros.sensors.sensor import Sensor
+
+# "Lately" is about this many measurements, or this many seconds if those hold more.
+MEMORY, MEMORY_SECONDS = 40, 10.0
+# A sensor is steadily off when its mean miss is over this many of its σ, and no accident.
+STEADY_SIGMAS, STANDARD_ERRORS = 1.0, 4.0
+# Fewer measurements than this prove nothing.
+FEWEST = 10
+
+
+class SensorMonitor:
+    def __init__(self, name: str, sensor: Sensor) -> None:
+        self.name = name
+        self.columns = tuple(sensor.axes) if sensor.model.is_linear else sensor.columns
+        self.unit = "rad" if sensor.kind == "bearing" else "m"
+        self.used = self.refused = self._compared = 0
+        self._total = [0.0] * len(self.columns)
+        self._time_ns = 0
+        # Sums in which the past fades: of each outcome, and of the misses of those that were used.
+        self._outcomes: Counter[str] = Counter()
+        self._count = self._squares = self._variance = 0.0
+        self._recent = [0.0] * len(self.columns)
+
+    @property
+    def mean_miss(self) -> list[float] | None:
+        """The measurement less the estimate, over all that had an estimate to miss."""
+        return [total / self._compared for total in self._total] if self._compared else None
+
+    def add(
+        self, time_ns: int, refusal: Refusal | None, miss: Floats | None, weights: Floats | None
+    ) -> None:
+        seconds, self._time_ns = abs(time_ns - self._time_ns) / NANOSECONDS, time_ns
+        kept = 1 - min(1 / MEMORY, seconds / MEMORY_SECONDS)
+        for outcome in self._outcomes:
+            self._outcomes[outcome] *= kept  # type: ignore[assignment]
+        self._outcomes[refusal.reason if refusal else "used"] += 1
+        self.used, self.refused = self.used + (not refusal), self.refused + bool(refusal)
+        if miss is None or weights is None:
+            return
+        values = miss.tolist()
+        self._compared += 1
+        self._total = [total + value for total, value in zip(self._total, values, strict=True)]
+        if not refusal:
+            self._count = kept * self._count + 1
+            self._recent = [kept * a + b for a, b in zip(self._recent, values, strict=True)]
+            self._squares = kept * self._squares + math.hypot(*values) ** 2
+            self._variance = kept * self._variance + 1 / weights.item(0)
+
+    @property
+    def steady_offset(self) -> float:
+        """The length of its recent mean miss if it is steadily off, else 0."""
+        if self._count < FEWEST:
+            return 0.0
+        squared = (math.hypot(*self._recent) / self._count) ** 2
+        scatter = self._squares / self._count - squared
+        limits = STEADY_SIGMAS**2 * self._variance, STANDARD_ERRORS**2 * scatter
+        return math.sqrt(squared) if squared * self._count > max(limits) else 0.0
+
+    def warnings(self) -> dict[str, str]:
+        name, total = self.name, self._outcomes.total()
+        cure = "check the sensor, its pose and its `sigma`"
+        if total >= FEWEST and (share := 1 - self._outcomes["used"] / total) > 0.5:
+            reason = max(self._outcomes.keys() - {"used"}, key=self._outcomes.__getitem__)
+            cause = {
+                "placeholder": "they are exact zeros, as a driver gives when it sees nothing",
+                "no_fix": "alone they do not locate the target, and too few other sensors see it",
+            }.get(reason, f"they miss the track; {cure}")
+            text = f"{name} is mostly refused ({share:.0%} of its recent measurements): {cause}"
+            return {f"refused {name}": text}
+        if offset := self.steady_offset:
+            text = f"{name} is steadily off, by {offset:.3g} {self.unit} from the estimate; {cure}"
+            return {f"off {name}": text}
+        return {}
+
+
+class Monitors(dict[int, SensorMonitor]):
+    """Those of a batch of nodes, by row. Each is made when its sensor first reports."""
+
+    def __init__(self, network: Network, wiring: Wiring) -> None:
+        self._network, self._wiring = network, wiring
+
+    def __missing__(self, row: int) -> SensorMonitor:
+        name = self._network.names[self._wiring.subjects[row]]
+        monitor = self[row] = SensorMonitor(name, self._network.sensors[name])
+        return monitor
+
+    def warnings(self, row: int) -> dict[str, str]:
+        return self[row].warnings() if row in self else {}
