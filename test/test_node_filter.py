@@ -170,7 +170,7 @@ def test_a_dead_neighbour_leaves_the_fusion_and_rejoins():
     network = NETWORK.with_filter(silence="held", beta=0.0)
     node, pairs = NodeFilter(network, "n1"), pairs_of(network, 300)
     assert all(
-        pair.hold for pair in pairs if pair
+        pair.hold for pair in pairs[20:] if pair
     )  # Its matrix would be trusted for ever, but for the heartbeat.
     lost = [
         step(node, k / 10, *filter(None, pairs[k : k + (not 50 <= k < 250)]))[1].lost

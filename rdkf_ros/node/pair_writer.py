@@ -1,6 +1,7 @@
 """A batch's messages as `InfoPair`s."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,7 @@ from rdkf_ros.tracking.messages import Messages, Note
 from rdkf_ros.tracking.rules import rules_of
 from rdkf_ros.tracking.tracks import LEAD, SCORE, SENIORITY, SOURCES, Tracks
 
-# The fields of an `InfoPair` from `restart_step` to `is_anonymous`.
-_Track = tuple[
-    int, tuple[int, ...], Floats | None, Floats, Floats, tuple[int, ...], int, int, str, bool
-]
+_Track = tuple[Any, ...]  # The fields of an `InfoPair` from `restart_step` to `is_anonymous`.
 _NO_NOTE = Note()
 
 
@@ -36,9 +34,8 @@ def write_pairs(
             for part in filter(None, (note.rivals, note.named, note.anonymous)):
                 tracks += _fields(part, step, is_anonymous=part is note.anonymous)
             track, others = (tracks or [track])[0], tuple(InfoPair(*head, *t) for t in tracks[1:])
-        pairs.append(
-            InfoPair(*head, *track, roster_id, promise, others, note.sightings, note.unheard)
-        )
+        fields: _Track = *head, *track, roster_id, promise, others, note.sightings, note.unheard
+        pairs.append(InfoPair(*fields))
     return pairs
 
 
