@@ -62,7 +62,11 @@ def tune(arguments: Namespace) -> None:
     if bool(arguments.recording) != bool(arguments.truth):
         raise RdkfError("--recording and --truth go together")
     network, picture, radio = _load(arguments.network), arguments.picture, _radio(arguments)
-    judge: tuning.Judge
+    if network.has_many_targets:
+        raise RdkfError(
+            "tune needs `targets: one`. Tune on one target's rows, and copy the `filter:` block"
+        )
+    judge: RecordedJudge | SimulatedJudge
     with staged(picture.parent) as folder, about(arguments.network):
         if arguments.recording:
             recording = load_recording(arguments.recording, network, arguments.truth)
@@ -71,6 +75,7 @@ def tune(arguments: Namespace) -> None:
         else:
             judge = SimulatedJudge(network, radio, arguments.seed)
         tuned = tuning.tune(network, judge, arguments.rate, arguments.jobs or all_cores())
+        central_error, raw = judge.yardstick(network)
         draw_tuning(tuned, arguments.rate, judge.error_name, folder / picture.name)
     for label, trial in (
         ("on the tuning data", tuned.best),
@@ -78,6 +83,11 @@ def tune(arguments: Namespace) -> None:
         ("the file's settings there", tuned.before),
     ):
         print(f"# {label}: {judge.error_name} {trial.error:.4g}, share sent {trial.rate:.3f}")
+    print(
+        f"# one central filter there: {judge.error_name} {central_error:.4g}, from {raw:.3g} raw "
+        f"measurements a step; the network sends "
+        f"{tuned.checked.rate * len(network.nodes):.3g} messages a step"
+    )
     if tuned.was_tightened:
         print("# The first choice sent too much on the data held back; this is a quieter one.")
     print(to_yaml({"filter": network.filter_keys | tuned.best.keys}), end="")

@@ -13,6 +13,7 @@ from rdkf_ros.offline.playback import play
 from rdkf_ros.offline.recording import Recording
 from rdkf_ros.offline.score import Score
 from rdkf_ros.offline.track_picture import draw_track
+from rdkf_ros.offline.yardstick import beside_central
 from rdkf_ros.simulation.history import History
 from rdkf_ros.simulation.radio_network import Radio
 
@@ -26,9 +27,13 @@ def replay(recording: Recording, folder: Path, radio: Radio, seed: int) -> dict[
     frames = play(
         network, recording.measurements, recording.truth, refused=refused, radio=radio, seed=seed
     )
-    for frame in tqdm(frames, total=len(recording.steps), unit="step", leave=False, disable=None):
+    central, pairs = Score(model), beside_central(network, recording.measurements, frames)
+    for frame, central_frame in tqdm(
+        pairs, total=len(recording.steps), unit="step", leave=False, disable=None
+    ):
         files.add(frame)
         score.add(frame)
+        central.add(central_frame)
         tracked = np.where(frame.lost[:, None], np.nan, frame.means[:, model.positions])
         history.add(frame.time_ns / NANOSECONDS, tracked, frame.truth, frame.sent.astype(float))
     files.flush()
@@ -39,6 +44,9 @@ def replay(recording: Recording, folder: Path, radio: Radio, seed: int) -> dict[
         "measurements_used": total - refused.counts.total(),
         "refused": dict(refused.counts),
         **score.summary(),
+        "messages": round(score.rate.total),
+        "raw_measurements": len(recording.measurements),
+        "central": central.errors(),
     }
     (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
     return summary
@@ -48,11 +56,27 @@ def describe(summary: dict[str, Any], recording: Recording) -> str:
     lines = [f"{summary['steps']:,} steps of {summary['nodes']} nodes"]
     if summary["rms_error"] is not None:
         lines.append(f"position error: {summary['rms_error']:.4f} m RMS over all steps")
+    if summary["rms_error_from_3_s"] is not None:
+        lines.append(f"from 3 s on: {summary['rms_error_from_3_s']:.4f} m RMS")
     if summary["rms_error_in_view"] is not None:
         lines.append(
             f"with the target in view: {summary['rms_error_in_view']:.4f} m RMS; the truth is "
             f"inside the 95% ellipsoid {summary['inside_95_in_view']:.1%} of the time"
         )
+    spans = {
+        "rms_error": "over all steps",
+        "rms_error_from_3_s": "from 3 s on",
+        "rms_error_in_view": "in view",
+    }
+    if central := [
+        f"{error:.4f} m {spans[key]}"
+        for key, error in summary["central"].items()
+        if error is not None
+    ]:
+        lines.append(f"one central filter on all measurements: {', '.join(central)}")
+    lines.append(
+        f"messages: {summary['messages']:,}, for {summary['raw_measurements']:,} raw measurements"
+    )
     idle = "" if summary["rate_idle"] is None else f" ({summary['rate_idle']:.1%} when idle)"
     lines.append(f"share of steps sent: {summary['rate']:.1%}{idle}")
     if summary["share_lost"]:

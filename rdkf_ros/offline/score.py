@@ -9,8 +9,10 @@ from scipy.special import chdtri
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering import linalg
-from rdkf_ros.filtering.model import Model
+from rdkf_ros.filtering.model import NANOSECONDS, Model
 from rdkf_ros.offline.playback import Frame
+
+SETTLING_NS = 3 * NANOSECONDS
 
 
 @dataclass
@@ -39,9 +41,13 @@ class Score:
         self._ellipsoid = chdtri(len(model.axes), 0.05)
         self.rate, self.rate_idle, self.lost = Mean(), Mean(), Mean()
         self.error, self.error_in_view, self.coverage = Mean(), Mean(), Mean()
+        self.error_settled = Mean()
+        self._start_ns: int | None = None
 
     def add(self, frame: Frame) -> None:
         nodes, sent = len(frame.sent), np.count_nonzero(frame.sent)
+        if self._start_ns is None:
+            self._start_ns = frame.time_ns
         self.rate.add(sent, nodes)
         self.lost.add(np.count_nonzero(frame.lost), nodes)
         if frame.idle:
@@ -53,6 +59,8 @@ class Score:
         errors = np.ascontiguousarray(errors[known])
         squares = np.vdot(errors, errors)
         self.error.add(squares, len(errors))
+        if frame.time_ns - self._start_ns >= SETTLING_NS:
+            self.error_settled.add(squares, len(errors))
         if frame.in_view and len(errors):
             self.error_in_view.add(squares, len(errors))
             distances = linalg.squared_norm(self._information(frame.covariances[known]), errors)
@@ -61,10 +69,16 @@ class Score:
     def _information(self, covariances: Floats) -> Floats:
         return linalg.inverse(covariances.take(self._positions, 1).take(self._positions, 2))
 
-    def summary(self) -> dict[str, float | None]:
+    def errors(self) -> dict[str, float | None]:
         return {
             "rms_error": self.error.root,
+            "rms_error_from_3_s": self.error_settled.root,
             "rms_error_in_view": self.error_in_view.root,
+        }
+
+    def summary(self) -> dict[str, float | None]:
+        return {
+            **self.errors(),
             "inside_95_in_view": self.coverage.value,
             "rate": self.rate.value,
             "rate_idle": self.rate_idle.value,

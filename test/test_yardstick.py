@@ -1,0 +1,39 @@
+"""The central filter that networks are measured against, and the random problems."""
+
+import numpy as np
+import pytest
+from support import camera, ring
+
+from rdkf_ros.offline.playback import Frame
+from rdkf_ros.offline.yardstick import beside_central
+from rdkf_ros.sensors.sensor import Measurement
+from rdkf_ros.simulation.random_problems import random_problem
+
+
+def central_frames(network, rows, steps):
+    blank = [Frame(step * 10**8, *[None] * 6, False, False) for step in range(steps)]
+    return [central for _, central in beside_central(network, rows, blank)]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_its_errors_are_those_that_it_claims(seed):
+    problem = random_problem(seed)
+    truth, size = dict(problem.truth), len(problem.network.model.axes)
+    distances = []
+    for frame in central_frames(problem.network, problem.clean_rows, 300)[30:]:
+        error = frame.means[0, :size] - truth[frame.time_ns]
+        distances.append(error @ np.linalg.solve(frame.covariances[0, :size, :size], error))
+    assert 0.2 < np.median(distances) / size < 2
+    assert (len(problem.clean_rows) < len(problem.rows)) == bool(seed % 2)
+
+
+def test_it_refuses_wild_values_and_finds_a_target_that_jumped():
+    network = ring(camera(), camera())
+    places = [50.0 if step in (20, 21, 22) or step >= 40 else 1.0 for step in range(70)]
+    rows = [
+        (step * 10**8, (network.names[0], Measurement(step * 10**8, np.array([x, 2.0]))))
+        for step, x in enumerate(places)
+    ]
+    found = [frame.means[0, 0] for frame in central_frames(network, rows, 70)]
+    assert found[:40] == pytest.approx([1] * 40)
+    assert found[-1] == pytest.approx(50, abs=0.1)
