@@ -1,39 +1,30 @@
 """The default filter, with one set of defaults, on simulated networks and on real recordings.
 
-RDKF_DATA=FOLDER ./run python benchmarks/default_filter.py [SEED…]
+RDKF_DATA=FOLDER ./run python benchmarks/default_filter.py [PART…] [--seeds N…] [--only NAME…]
+
+The cases are read from `cases`, beside FOLDER. Errors in brackets are the central filter's.
 """
 
-import os
-import sys
+import argparse
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from recordings import RECORDINGS, all_hear_all, data_folder, load_case, rows_of, run
 from scipy.stats import chi2
 
 from rdkf_ros import load_network
-from rdkf_ros.config.trajectory import load_trajectory
+from rdkf_ros.filtering.model import constant_velocity
 from rdkf_ros.offline.playback import play
 from rdkf_ros.offline.score import Score
-from rdkf_ros.offline.sources import load_recording
 from rdkf_ros.offline.study import Study
 from rdkf_ros.offline.trials import batches, run_distributed
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.paper_network import random_network
 from rdkf_ros.simulation.radio_network import Radio
-from rdkf_ros.simulation.scenes import simulate
 
 RUNS, SETTLED, SEEDS = 40, 100, (101, 102, 103)
-
-
-def played(network, scenes):
-    """Replay (state, values) scenes, one per step."""
-    measurements, truth = [], []
-    for step, (state, values) in enumerate(scenes):
-        time = step * network.model.period_ns
-        measurements += [(time, (name, Measurement(time, value))) for name, value in values.items()]
-        truth.append((time, state[network.model.positions].tolist()))
-    return play(network, measurements, truth)
+CASES = ("zeros", "decoy", "far_decoy", "blocked", "no_reply")
 
 
 def score_of(network, frames, skip=0):
@@ -44,10 +35,12 @@ def score_of(network, frames, skip=0):
     return score
 
 
-def row(case, error, score):
+def row(label, outcome, remark=""):
+    score = outcome.score
     idle = f", {score.rate_idle.value:.3f} idle" if score.rate_idle.count else ""
     print(
-        f"| {case} | {error} | {score.rate.value:.3f}{idle} | {score.coverage.value:.1%} |",
+        f"| {label} | {outcome.error:.3f} m ({outcome.central_error:.3f}){remark} "
+        f"| {score.rate.value:.3f}{idle} | {score.coverage.value or 0:.1%} |",
         flush=True,
     )
 
@@ -63,12 +56,14 @@ def papers_kind(seed):
         results[name] = np.concatenate(runs)[:, SETTLED:].mean(axis=(0, 1))
     (_, error, rate), (_, baseline, its_rate) = results.values()
     network, inside = study.filters["default"], []
-    for run in range(10):
+    for index in range(10):
         scenes = (
             (states[0], dict(zip(network.sensors, values.reshape(-1, 2), strict=True)))
-            for states, values in study.paths.sample(range(run, run + 1))
+            for states, values in study.paths.sample(range(index, index + 1))
         )
-        inside.append(score_of(network, played(network, scenes), SETTLED).coverage.value)
+        inside.append(
+            score_of(network, play(network, *rows_of(network, scenes)), SETTLED).coverage.value
+        )
     print(
         f"| paper's kind, seed {seed} | MSE {error:.2f} (DKF1 {baseline:.2f}) "
         f"| {rate:.3f} (DKF1 {its_rate:.3f}) | {np.mean(inside):.1%} |",
@@ -83,32 +78,49 @@ def with_wild_ranges(measurements):
         yield time, (name, wild if random.random() < 0.1 else measurement)
 
 
-def recordings(data):
-    for name, file in (
-        ("robots_gaps", "measurements"),
-        ("robots_outliers", "measurements"),
-        ("uwb", "ranges"),
-    ):
-        network = load_network(data / name / "network.yaml")
-        recording = load_recording(
-            data / name / f"{file}.csv", network, str(data / name / "truth.csv")
-        )
-        frames = play(network, recording.measurements, recording.truth)
-        score = score_of(network, frames, skip=30 * (name == "uwb"))
-        row(name, f"{(score.error if name == 'uwb' else score.error_in_view).root:.3f} m", score)
-    frames = play(network, with_wild_ranges(recording.measurements), recording.truth)
-    score = score_of(network, frames, skip=30)
-    row("uwb, a tenth of the ranges wild", f"{score.error.root:.3f} m", score)
-    network = load_network(data / "drone" / "network.yaml")
-    scenes = list(
-        simulate(network, 0, "nominal", load_trajectory(data / "drone" / "flight.tum", "xyz"))
-    )
-    for keys in ({}, {"tolerance": 0.05}, {"tolerance": 0.0}):
-        score = score_of(network, played(network.with_filter(**keys), scenes), skip=30)
+def recordings(names, with_loss):
+    for name in names:
+        case = load_case(data_folder() / name)
+        row(name, lossless := run(case))
+        if with_loss:
+            lossy = run(case, loss=0.3)
+            row(f"{name}, 30% loss", lossy, f", {lossy.error / lossless.error:.2f} × lossless")
+
+
+def cases(names):
+    for name in names:
+        folder = data_folder().parent / "cases" / name
+        clean = run(load_case(folder, "clean.csv"))
+        row(f"{name}, clean rows", clean)
+        row(name, run(load_case(folder)), f", limit {1.5 * clean.error + 0.02:.3f}")
+
+
+def variants():
+    uwb, drone = load_case(data_folder() / "uwb"), load_case(data_folder() / "drone")
+    row("uwb, a tenth of the ranges wild", run(uwb._replace(rows=list(with_wild_ranges(uwb.rows)))))
+    for tolerance in (0.05, 0.0):
+        row(f"drone, tolerance {tolerance}", run(drone, tolerance=tolerance))
+
+
+def radio(with_loss):
+    drone = load_case(data_folder() / "drone")
+    agile = replace(drone.network, model=constant_velocity("xyz", 1.0, drone.network.period))
+    relays = [node.sensor is None for node in agile.nodes]
+    for loss in (0.0, 0.3)[: 1 + with_loss]:
+        label = f"drone, acceleration_noise 1, {loss:.0%} loss"
+        outcome = run(drone._replace(network=all_hear_all(agile)), loss)
         row(
-            f"drone, tolerance {keys.get('tolerance', 'default')}",
-            f"{score.error.root:.3f} m",
-            score,
+            f"{label}, hears all",
+            outcome,
+            f", relays send {np.array(outcome.sent)[:, relays].mean():.3f}",
+        )
+        outcome = run(drone._replace(network=agile), loss, max_rate=0.25)
+        window = np.lib.stride_tricks.sliding_window_view(outcome.sent, 50, axis=0).sum(axis=2)
+        busiest = np.mean(outcome.sent, axis=0).max()
+        row(
+            f"{label}, max_rate 0.25",
+            outcome,
+            f", busiest node {busiest:.3f}, at most {window.max()} in 50 steps",
         )
 
 
@@ -138,14 +150,28 @@ def a_million_unseen_steps():
 
 
 if __name__ == "__main__":
+    parts = ("paper", "recordings", "cases", "variants", "radio", "loss", "unseen")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=parts, help=", ".join(parts))
+    parser.add_argument("--seeds", nargs="+", type=int, default=SEEDS, help="of the paper's kind")
+    parser.add_argument("--only", nargs="+", choices=RECORDINGS + CASES, default=RECORDINGS + CASES)
+    arguments = parser.parse_args()
+    chosen = set(arguments.parts)
+    if unknown := chosen - set(parts):
+        parser.error(f"no part {unknown.pop()!r}; choose from {', '.join(parts)}")
     print(
         "| case | error | share of steps sent | truth inside the 95% ellipsoid |\n|---|---|---|---|"
     )
-    for seed in map(int, sys.argv[1:] or SEEDS):
-        papers_kind(seed)
-    if not sys.argv[1:]:
-        if "RDKF_DATA" in os.environ:
-            recordings(Path(os.environ["RDKF_DATA"]))
-        else:
-            print("Skipped the recordings: RDKF_DATA is not set to their folder.")
+    if "paper" in chosen:
+        for seed in arguments.seeds:
+            papers_kind(seed)
+    if chosen & {"recordings", "loss"}:
+        recordings([name for name in RECORDINGS if name in arguments.only], "loss" in chosen)
+    if "cases" in chosen:
+        cases([name for name in CASES if name in arguments.only])
+    if "variants" in chosen:
+        variants()
+    if "radio" in chosen:
+        radio("loss" in chosen)
+    if "unseen" in chosen:
         a_million_unseen_steps()

@@ -12,6 +12,7 @@ import numpy as np
 
 from rdkf_ros.offline.playback import play
 from rdkf_ros.offline.score import Score
+from rdkf_ros.offline.sensor_reports import SensorReports
 from rdkf_ros.offline.yardstick import beside_central
 from rdkf_ros.simulation.random_problems import random_problem
 
@@ -26,9 +27,9 @@ class Result(NamedTuple):
 
 def solve(seed):
     problem = random_problem(seed)
-    network, warnings = problem.network, []
+    network, reports = problem.network, SensorReports()
     ours, central = Score(network.model), Score(network.model)
-    frames = play(network, problem.rows, problem.truth)
+    frames = play(network, problem.rows, problem.truth, reports=reports)
     for frame, central_frame in beside_central(network, problem.clean_rows, frames):
         ours.add(frame)
         central.add(central_frame)
@@ -43,7 +44,7 @@ def solve(seed):
         f"{covered:.0%}); {len(network.nodes)} {' '.join(groups)} {problem.culprit or ''}, "
         f"{problem.distance:.1f} spreads away, {len(problem.rows)} rows"
     )
-    return Result(groups, ratio, ours.rate.value, warnings, line)
+    return Result(groups, ratio, ours.rate.value, reports.warnings(), line)
 
 
 def report(results, lists_all):

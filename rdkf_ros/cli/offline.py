@@ -17,10 +17,14 @@ from rdkf_ros.offline import study_report
 from rdkf_ros.offline import tune as tuning
 from rdkf_ros.offline.judges import RecordedJudge, SimulatedJudge
 from rdkf_ros.offline.output import staged
-from rdkf_ros.offline.playback import TRUTH_GAP_NS
+from rdkf_ros.offline.playback import TRUTH_GAP_NS, play
+from rdkf_ros.offline.recording import Recording
+from rdkf_ros.offline.replay_tracks import describe_tracks, replay_tracks
+from rdkf_ros.offline.sensor_reports import SensorReports
 from rdkf_ros.offline.sources import load_recording
 from rdkf_ros.offline.study import Study
 from rdkf_ros.offline.study_figures import draw_all
+from rdkf_ros.offline.target_truth import read_target_truth
 from rdkf_ros.offline.tune_picture import draw_tuning
 from rdkf_ros.process_control import all_cores
 from rdkf_ros.simulation.radio_network import Radio
@@ -31,15 +35,42 @@ def replay(arguments: Namespace) -> None:
     recording = load_recording(arguments.input, network, arguments.truth)
     warn(recording.warnings)
     inputs = (arguments.network, arguments.input, Path(arguments.truth or arguments.input))
+    if network.has_many_targets:
+        _replay_tracks(arguments, recording, inputs)
+        return
+    reports = SensorReports()
     with staged(arguments.out, inputs) as folder, about(arguments.network):
-        summary = replaying.replay(recording, folder, _radio(arguments), arguments.seed)
-    print(replaying.describe(summary, recording))
+        summary = replaying.replay(recording, folder, _radio(arguments), arguments.seed, reports)
+    print(replaying.describe(summary, recording), *reports.lines(), sep="\n")
+    warn(reports.warnings())
     if summary["share_lost"] == 1:
         warn(["no node ever located the target; do the recorded sensors see every axis?"])
     elif arguments.truth and summary["rms_error"] is None:
         gap = TRUTH_GAP_NS // NANOSECONDS
         warn([f"no error can be given: no estimate lies between truths at most {gap} s apart"])
     note(f"wrote estimates.csv, paths/, replay.png and summary.json to {arguments.out}")
+
+
+def _replay_tracks(arguments: Namespace, recording: Recording, inputs: tuple[Path, ...]) -> None:
+    network, radio, reports = recording.network, _radio(arguments), SensorReports()
+    truth = read_target_truth(Path(arguments.truth), network.model.axes) if arguments.truth else ()
+    frames = play(
+        network,
+        recording.measurements,
+        refused=recording.refused,
+        reports=reports,
+        radio=radio,
+        seed=arguments.seed,
+    )
+    with staged(arguments.out, inputs) as folder, about(arguments.network):
+        summary = replay_tracks(recording, frames, truth, folder, reports)
+    print(describe_tracks(summary, recording), *reports.lines(), sep="\n")
+    warn(reports.warnings())
+    if not summary["tracks_per_node"]:
+        warn(["no node ever confirmed a track"])
+    if arguments.truth and summary["mota"] is None:
+        warn(["no score can be given: the truth has no target at any step"])
+    note(f"wrote tracks.csv, replay.png and summary.json to {arguments.out}")
 
 
 def study(arguments: Namespace) -> None:

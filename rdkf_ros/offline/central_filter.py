@@ -10,7 +10,7 @@ from scipy.special import chdtri
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
-from rdkf_ros.sensors.sensor import Measurement, Sensor
+from rdkf_ros.sensors.sensor import SMALLEST_VARIANCE, Measurement, Sensor
 from rdkf_ros.sensors.sensor_model import Observation
 
 GATES = {size: chdtri(size, 0.001) for size in (1, 2, 3)}
@@ -69,19 +69,22 @@ class CentralFilter:
     def _has_estimate(self) -> bool:
         return bool(np.isfinite(self.mean[0] + self.covariance[0, 0]))
 
-    def _point_map(self, observation: Observation) -> Floats:
-        """From the state at this step to the point (x, y, z) at the observation's stamp."""
+    def _at_stamp(self, observation: Observation) -> tuple[Floats, Floats]:
+        """From this step's state to the point (x, y, z) at a stamp, and the noise in between."""
         age = (self.time_ns - observation.time_ns) / self._model.period_ns
-        return self._to_point @ self._model.rewind(age)[0] if age else self._to_point
+        back, noise = self._model.rewind(age)[0], self._model.rewind(max(age, 1))[1]
+        # Within a step, a position's variance grows with the cube of the time.
+        drift = self._to_point @ noise @ self._to_point.T * min(abs(age), 1) ** 3
+        return self._to_point @ back, drift
 
     def _update(self, sensor: Sensor, observation: Observation) -> bool:
-        to_point = self._point_map(observation)
+        to_point, drift = self._at_stamp(observation)
         offset = to_point @ self.mean - observation.origin
         miss, slope = sensor.model.misses(sensor, observation.values, offset)
-        jacobian = slope @ to_point
+        jacobian, noise = slope @ to_point, observation.noise + slope @ drift @ slope.T
         cross = self.covariance @ jacobian.T
         try:
-            weight = np.linalg.inv(jacobian @ cross + observation.noise)
+            weight = np.linalg.inv(jacobian @ cross + noise)
         except np.linalg.LinAlgError:
             return False
         if not miss @ weight @ miss <= GATES[len(miss)]:
@@ -89,7 +92,7 @@ class CentralFilter:
         gain = cross @ weight
         kept = np.eye(len(gain)) - gain @ jacobian
         self.mean = self.mean + gain @ miss
-        self.covariance = kept @ self.covariance @ kept.T + gain @ observation.noise @ gain.T
+        self.covariance = kept @ self.covariance @ kept.T + gain @ noise @ gain.T
         return True
 
     def _fix(self) -> None:
@@ -104,38 +107,56 @@ class CentralFilter:
         self._refused = 0
         # Fits are slow, so sensors that can never fix the target must not cause one each step.
         self._next_fix_ns = self.time_ns + min(waited, FIX_SPAN_NS)
-        model, maps = self._model, [self._point_map(seen.observation) for seen in recent]
-        whiteners = [np.linalg.inv(np.linalg.cholesky(s.observation.noise)) for s in recent]
+        model, maps = self._model, [self._at_stamp(seen.observation) for seen in recent]
         vague = np.full(model.size, 1 / UNMEASURED_SIGMA)
         vague[model.positions] = 0
 
-        def linearise(states: Floats) -> tuple[list[Floats], list[Floats]]:
-            misses, slopes = [], []
-            for (sensor, seen, _), to_point, whitener in zip(recent, maps, whiteners, strict=True):
+        def linearise(states: Floats, whiteners: list[Floats]) -> tuple[list[Floats], list[Floats]]:
+            misses: list[Floats] = []
+            slopes: list[Floats] = []
+            for (sensor, seen, _), (to_point, _), white in zip(
+                recent, maps, whiteners, strict=True
+            ):
                 offsets = states @ to_point.T - seen.origin
                 miss, slope = sensor.model.misses(sensor, seen.values, offsets)
-                misses.append(miss @ whitener.T)
-                slopes.append(-whitener @ slope @ to_point)
+                misses.append(miss @ white.T)
+                slopes.append(-white @ slope @ to_point)
             return misses, slopes
 
-        guesses = np.concatenate([self._guesses(seen) for seen in recent]) @ self._to_point
-        costs = np.log1p(np.concatenate(linearise(guesses)[0], axis=1) ** 2).sum(axis=1)
-        fits = [
-            least_squares(
-                lambda step, at=start: np.concatenate([*linearise(at + step)[0], vague * step]),
+        def whiten(state: Floats) -> list[Floats]:
+            """Older measurements count less, since the target has wandered since."""
+            whiteners: list[Floats] = []
+            for (sensor, seen, _), (to_point, drift) in zip(recent, maps, strict=True):
+                slope = sensor.model.misses(sensor, seen.values, to_point @ state - seen.origin)[1]
+                variances, axes = np.linalg.eigh(slope @ drift @ slope.T + seen.noise)
+                whiteners.append((axes / np.sqrt(np.maximum(variances, SMALLEST_VARIANCE))).T)
+            return whiteners
+
+        def fit(start: Floats, whiteners: list[Floats], loss: str) -> tuple[float, Floats]:
+            found = least_squares(
+                lambda x: np.concatenate(
+                    [*linearise(start + x, whiteners)[0], vague * (start + x)]
+                ),
                 np.zeros(model.size),
-                lambda step, at=start: np.vstack([*linearise(at + step)[1], np.diag(vague)]),
-                loss="cauchy",
+                lambda x: np.vstack([*linearise(start + x, whiteners)[1], np.diag(vague)]),
+                loss=loss,
                 f_scale=2.5,
                 max_nfev=30,
             )
-            for start in guesses[np.argsort(costs)[: 1 if is_linear else STARTS]]
+            return found.cost, start + found.x
+
+        guesses = np.concatenate([self._guesses(seen) for seen in recent]) @ self._to_point
+        plain: list[Floats] = [
+            np.linalg.inv(np.linalg.cholesky(s.observation.noise)) for s in recent
         ]
-        best = int(np.argmin([fit.cost for fit in fits]))
-        state = guesses[np.argsort(costs)[best]] + fits[best].x
+        costs = np.log1p(np.concatenate(linearise(guesses, plain)[0], axis=1) ** 2).sum(axis=1)
+        starts = guesses[np.argsort(costs)[: 1 if is_linear else STARTS]]
+        _, state = min((fit(start, plain, "soft_l1") for start in starts), key=lambda f: f[0])
+        whiteners = whiten(state)
+        _, state = fit(state, whiteners, "cauchy")
         fitting = [
             slope
-            for miss, slope in zip(*linearise(state), strict=True)
+            for miss, slope in zip(*linearise(state, whiteners), strict=True)
             if miss @ miss <= GATES[len(miss)]
         ]
         if len(fitting) <= max(len(recent) / 2, sum(seen.was_used for seen in recent)):

@@ -12,20 +12,29 @@ from rdkf_ros.offline.estimate_files import EstimateFiles
 from rdkf_ros.offline.playback import play
 from rdkf_ros.offline.recording import Recording
 from rdkf_ros.offline.score import Score
+from rdkf_ros.offline.sensor_reports import SensorReports
 from rdkf_ros.offline.track_picture import draw_track
 from rdkf_ros.offline.yardstick import beside_central
 from rdkf_ros.simulation.history import History
 from rdkf_ros.simulation.radio_network import Radio
 
 
-def replay(recording: Recording, folder: Path, radio: Radio, seed: int) -> dict[str, Any]:
+def replay(
+    recording: Recording, folder: Path, radio: Radio, seed: int, reports: SensorReports
+) -> dict[str, Any]:
     """Write the results into an empty folder, and return the summary."""
     network, model, refused = recording.network, recording.network.model, recording.refused
     files, score = EstimateFiles(folder, network), Score(model)
     history = History(network.names, model.axes)
     total = len(recording.measurements) + refused.counts.total()
     frames = play(
-        network, recording.measurements, recording.truth, refused=refused, radio=radio, seed=seed
+        network,
+        recording.measurements,
+        recording.truth,
+        refused=refused,
+        reports=reports,
+        radio=radio,
+        seed=seed,
     )
     central, pairs = Score(model), beside_central(network, recording.measurements, frames)
     for frame, central_frame in tqdm(
@@ -47,6 +56,7 @@ def replay(recording: Recording, folder: Path, radio: Radio, seed: int) -> dict[
         "messages": round(score.rate.total),
         "raw_measurements": len(recording.measurements),
         "central": central.errors(),
+        **reports.summary(),
     }
     (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
     return summary

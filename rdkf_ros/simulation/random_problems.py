@@ -91,7 +91,7 @@ def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
 
 
 def _direction(random: np.random.Generator, in_plane: np.ndarray) -> Floats:
-    direction = random.standard_normal(3) * in_plane
+    direction = random.standard_normal(len(in_plane)) * in_plane
     return direction / np.linalg.norm(direction)
 
 

@@ -1,4 +1,4 @@
-"""An endless simulated target, and what each sensor of a network measures of it."""
+"""Endless simulated targets, and what each sensor of a network measures of them."""
 
 import math
 from collections.abc import Iterator
@@ -23,16 +23,19 @@ UNSTATED_BEARING_SIGMA = 0.02
 
 # The true state, and each sensor's values.
 Scene = tuple[Floats, dict[str, Floats]]
+# Each target's state, and each sensor's scan: values, with the name of what was seen if it has one.
+Scan = list[tuple[Floats, str | None]]
+CrowdScene = tuple[dict[str, Floats], dict[str, Scan]]
+
+AREA_PER_TARGET = 25.0  # m², where the sensors have no `view`.
+TOP_SPEED = 1.5
 
 
 def simulate(
     network: Network, seed: int, motion: str, trajectory: tuple[Floats, Floats] | None = None
 ) -> Iterator[Scene]:
     """One scene per step. A network with no least-favorable model gets the nominal one."""
-    for name, sensor in network.sensors.items():
-        has_yaw = sensor.kind != "range_bearing" or sensor.yaw is not None
-        if sensor.kind != "position" and (sensor.position is None or not has_yaw):
-            raise RdkfError(f"to be simulated, {name} needs a fixed pose in the network file")
+    _check_poses(network)
     random = np.random.default_rng(seed)
     if trajectory is None and motion == "least_favorable" and is_linear(network):
         return _least_favorable(network, random)
@@ -41,6 +44,89 @@ def simulate(
         (state, {n: _measure(network.model, s, state, random) for n, s in network.sensors.items()})
         for state in states
     )
+
+
+def simulate_targets(
+    network: Network, seed: int, targets: int, *, miss_rate: float = 0.0, false_alarms: float = 0.0
+) -> Iterator[CrowdScene]:
+    """One scene per step. `false_alarms` is the mean number in a scan of anonymous detections.
+
+    Detections are named if any sensor gives only ranges or bearings, and else anonymous.
+    """
+    _check_poses(network)
+    model, random = network.model, np.random.default_rng(seed)
+    low, high = _area(network, targets)
+    is_named = not all(sensor.model.is_linear for sensor in network.sensors.values())
+    names = [f"target{number + 1}" for number in range(targets)]
+
+    def scatter(number: int) -> Floats:
+        states = np.zeros((number, model.size))
+        states[:, model.positions] = random.uniform(low, high, (number, len(low)))
+        return states
+
+    def scan(sensor: Sensor, states: Floats) -> Scan:
+        seen = np.flatnonzero(_sees(model, sensor, states) & (random.random(targets) >= miss_rate))
+        found = [(states[k], names[k] if is_named else None) for k in seen]
+        ghosts = scatter(0 if is_named else random.poisson(false_alarms))
+        found += [(ghost, None) for ghost in ghosts[_sees(model, sensor, ghosts)]]
+        shuffled = (found[k] for k in random.permutation(len(found)))
+        return [(_measure(model, sensor, state, random), name) for state, name in shuffled]
+
+    return (
+        (
+            dict(zip(names, states, strict=True)),
+            {n: scan(s, states) for n, s in network.sensors.items()},
+        )
+        for states in _roam(model, scatter(targets), low, high, random)
+    )
+
+
+def _area(network: Network, targets: int) -> tuple[Floats, Floats]:
+    """The box round the sensors' views, or else one among the sensors with room for all."""
+    sensors, axes = network.sensors.values(), network.model.coordinates
+    places = [sensor.position for sensor in sensors if sensor.position is not None]
+    centre = np.mean(places, axis=0) if places else np.zeros(3)
+    half = math.sqrt(AREA_PER_TARGET * targets) / 2
+    low, high = centre - (half, half, 1), centre + np.array((half, half, 1))
+    if views := [sensor.view for sensor in sensors if sensor.view is not None]:
+        low[:2], high[:2] = np.vstack(views).min(axis=0), np.vstack(views).max(axis=0)
+    return low[axes], high[axes]
+
+
+def _roam(
+    model: Model, states: Floats, low: Floats, high: Floats, random: np.random.Generator
+) -> Iterator[Floats]:
+    """The model's motion, turned back near the walls no harder than its noise makes likely."""
+    root = np.linalg.cholesky(model.noise)
+    while True:
+        yield states
+        states = states @ model.transposed + random.standard_normal(states.shape) @ root.T
+        for axis, place, start, end in zip(model.axes, model.positions, low, high, strict=True):
+            states[:, place] = points = np.clip(states[:, place], start, end)
+            if f"v{axis}" in model.states:
+                speed = model.states.index(f"v{axis}")
+                braking = math.sqrt(model.noise[speed, speed] / model.period)
+                back, forth = np.minimum(
+                    np.sqrt(braking * np.array([points - start, end - points])), TOP_SPEED
+                )
+                states[:, speed] = np.clip(states[:, speed], -back, forth)
+
+
+def _sees(model: Model, sensor: Sensor, states: Floats) -> np.ndarray:
+    if sensor.view is None:
+        return np.ones(len(states), bool)
+    from matplotlib.path import Path as Polygon  # Slow to import, and live nodes seldom need it.
+
+    points = np.zeros((len(states), 3))
+    points[:, model.coordinates] = states[:, model.positions]
+    return Polygon(sensor.view).contains_points(points[:, :2])
+
+
+def _check_poses(network: Network) -> None:
+    for name, sensor in network.sensors.items():
+        has_yaw = sensor.kind != "range_bearing" or sensor.yaw is not None
+        if sensor.kind != "position" and (sensor.position is None or not has_yaw):
+            raise RdkfError(f"to be simulated, {name} needs a fixed pose in the network file")
 
 
 def simulated_noise(sensor: Sensor) -> Floats:
