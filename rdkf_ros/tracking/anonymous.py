@@ -30,11 +30,13 @@ from rdkf_ros.tracking.views import views_of
 LEASE = LEAD
 # A detection renews the lease for the time that confirms a track, or for this many scans.
 LEASE_SCANS = 2.5
-# Then the track waits unseen for this many leases: if it was missed, or may be out of sight.
+# Then it lies dormant for this many leases: if it was missed, or may be out of sight.
 MISSED_LEASES, HIDDEN_LEASES = 3, 8
-# The probabilities with which two tracks of one target lie near enough to merge, and so near that
-# they merge whatever their past.
-LIKELY_SAME, SURELY_SAME = 0.9, 0.05
+# The share of a target's detections that its track's gate takes. A wider one steals in a crowd.
+ASSIGNED = 0.999
+# Tracks merge within the distance that two of one target keep with these probabilities: if their
+# past allows it, if one of them is dormant and so vague, and whatever their past.
+LIKELY_SAME, RETURNED, SURELY_SAME = 0.95, 0.2, 0.05
 
 
 class AnonymousTracks:
@@ -49,7 +51,7 @@ class AnonymousTracks:
         # The tracks, and row for row what the listeners have of them.
         self.tracks, self._told = Tracks(*none), Tracks(*none)
         self._hops = self._rules.hops_to(name)
-        self._merge_gates = chdtri(size, 1 - np.array([LIKELY_SAME, SURELY_SAME]))
+        self._merge_gates = chdtri(size, 1 - np.array([LIKELY_SAME, RETURNED, SURELY_SAME]))
         self._scanned, self._births, self._scan_steps = NEVER, 0, 1.0
         self._heard: list[tuple[Tracks, bool]] = []
         self.overflowed = NEVER  # The last step at which there was no room for a track.
@@ -75,9 +77,14 @@ class AnonymousTracks:
         is_confirmed, expected = tracks.records[:, SCORE] >= CONFIRMED, tracks.means @ matrix[0].T
         rows = places = np.empty(0, np.int64)
         if scan and len(tracks):
-            spreads = matrix @ linalg.inverse(tracks.information) @ matrix[0].T
-            gate = min(rules.gates[size], rules.wide_gates[size])
-            rows, places = assign(expected, spreads, values, noises, gate, is_confirmed)
+            # A dormant track is vague, and would take any false alarm. It returns by a merger.
+            awake = (~self._is_dormant(step)).nonzero()[0]
+            spreads = matrix @ linalg.inverse(tracks.information[awake]) @ matrix[0].T
+            gate = min(rules.gates[size], chdtri(size, 1 - ASSIGNED))
+            rows, places = assign(
+                expected[awake], spreads, values, noises, gate, is_confirmed[awake]
+            )
+            rows = awake[rows]
         misses, weights = values[places] - expected[rows], linalg.inverse(noises[places])
         tracks.means[rows], tracks.information[rows], _ = steps.correct(
             tracks.means[rows],
@@ -146,6 +153,10 @@ class AnonymousTracks:
         is_vouched |= ~views_of(self._network).is_hidden(tracks.means)
         return (records[:, SCORE] >= CONFIRMED) & (step <= records[:, LEASE] + delays) & is_vouched
 
+    def _is_dormant(self, step: int) -> Flags:
+        """Whether each has been hidden for more than this step, in which it may yet be seen."""
+        return step > self.tracks.records[:, LEASE] + self._delays(self.tracks) + 1
+
     def _delays(self, tracks: Tracks) -> Ints:
         """The steps by which news of each track is late here, from its newest source."""
         return self._hops[tracks.records[:, SOURCES].argmax(axis=1)]
@@ -208,7 +219,7 @@ class AnonymousTracks:
     def _merge_doubles(self, step: int) -> Floats:
         """Merge the tracks of one target under the older name. Returns the covariances."""
         network, tracks, positions = self._network, self.tracks, self._network.model.positions
-        covariances, (likely, surely) = linalg.inverse(tracks.information), self._merge_gates
+        covariances, likely = linalg.inverse(tracks.information), self._merge_gates[0]
         points, spreads = (
             tracks.means[:, positions],
             covariances[:, positions, positions].max(axis=1),
@@ -223,13 +234,12 @@ class AnonymousTracks:
         weights = linalg.inverse(covariances[first] + covariances[second])
         gaps = linalg.squared_norm(weights, tracks.means[first] - tracks.means[second])
         gone: set[int] = set()
+        is_dormant = self._is_dormant(step)
         for place in gaps.argsort().tolist():
             if not gaps[place] <= likely:
                 break
             rows = sorted((int(first[place]), int(second[place])), key=self._precedence)
-            if gone.isdisjoint(rows) and self._are_one(
-                rows[0], rows[1], step, is_sure=gaps[place] <= surely
-            ):
+            if gone.isdisjoint(rows) and self._are_one(rows, gaps[place], is_dormant[rows].any()):
                 tracks.put(
                     rows[:1], fusion.fuse_two(network, tracks.take(rows[:1]), tracks.take(rows[1:]))
                 )
@@ -246,17 +256,19 @@ class AnonymousTracks:
         record = self.tracks.records[row].tolist()
         return record[SCORE] < CONFIRMED, -record[SENIORITY], self.tracks.names[row]
 
-    def _are_one(self, older: int, younger: int, step: int, *, is_sure: bool) -> bool:
-        """Whether two near tracks have a past that one target could have."""
-        old, young = self.tracks.records[older], self.tracks.records[younger]
-        is_live = min(old[LEASE], young[LEASE]) >= step
-        if is_sure and is_live:
+    def _are_one(self, rows: list[int], gap: float, is_one_dormant: bool) -> bool:
+        """Whether two near tracks, the older first, have a past that one target could have."""
+        (old, young), (_, returned, surely) = self.tracks.records[rows], self._merge_gates
+        if gap <= surely and not is_one_dormant:
             return True
         # A sensor that fed both in one scan saw two targets.
         if ((old[SOURCES] == young[SOURCES]) & (old[SOURCES] != NEVER)).any():
             return False
-        shared = min(old[SOURCES].max(), young[SOURCES].max()) + young[SENIORITY]
-        return bool(shared <= MISSED_LEASES * self._lease() + self._hops.max())
+        # A target that returns begins its new track after its old one has ended.
+        has_returned = -young[SENIORITY] > old[SOURCES].max() - self._lease()
+        return not is_one_dormant or (
+            gap <= returned and has_returned and young[SCORE] >= CONFIRMED
+        )
 
     def _room(self, wanted: int, step: int, *, evict: bool = False) -> int:
         """How many tracks may be added. Tentative ones make way for those that others confirmed."""
