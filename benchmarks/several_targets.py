@@ -41,7 +41,7 @@ def distributed(case, loss=0.0):
 
 
 def stone_soup(case):
-    """Global nearest neighbour, scan by scan. Tracks take 3 detections, and go after 1 s unseen."""
+    """Global nearest neighbour, scan by scan. It is stricter where all cameras see all."""
     from stonesoup.dataassociator.neighbour import GNNWith2DAssignment
     from stonesoup.deleter.time import UpdateTimeDeleter
     from stonesoup.hypothesiser.distance import DistanceHypothesiser
@@ -55,13 +55,17 @@ def stone_soup(case):
     from stonesoup.updater.kalman import KalmanUpdater
 
     model, epoch, tracks = case.network.model, datetime(2000, 1, 1), set()
+    has_views = any(sensor.view is not None for sensor in case.network.sensors.values())
+    detections, unseen = (3, 1.0) if has_views else (6, 0.4)  # To confirm, and to delete (s).
     motion = [linear.ConstantVelocity(model.noise[-1, -1] / model.period)] * 2
     predictor = KalmanPredictor(linear.CombinedLinearGaussianTransitionModel(motion))
-    updater, deleter = KalmanUpdater(None), UpdateTimeDeleter(timedelta(seconds=1))
+    updater, deleter = KalmanUpdater(None), UpdateTimeDeleter(timedelta(seconds=unseen))
     associator = GNNWith2DAssignment(DistanceHypothesiser(predictor, updater, Mahalanobis(), 4))
     sensors = {n: LinearGaussian(4, (0, 2), s.covariance) for n, s in case.network.sensors.items()}
     prior = GaussianState(np.zeros((4, 1)), np.eye(4))
-    initiator = MultiMeasurementInitiator(prior, deleter, associator, updater, min_points=3)
+    initiator = MultiMeasurementInitiator(
+        prior, deleter, associator, updater, min_points=detections
+    )
     by_step = groupby(case.rows, lambda row: model.nearest_step(row[0]))
     steps = {step: list(rows) for step, rows in by_step}
     for step in range(min(steps), max(steps) + 1):
