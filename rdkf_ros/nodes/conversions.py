@@ -1,17 +1,12 @@
 """The core's pairs and estimates as ROS messages, and back."""
 
-from array import array
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from nav_msgs.msg import Odometry
-from rclpy.serialization import deserialize_message
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering.model import AXES, NANOSECONDS, Model
-from rdkf_ros.msg import InfoPair as InfoPairMessage
-from rdkf_ros.node.info_pair import InfoPair, pack, unpack
 
 # The variance of what is not estimated, such as the orientation.
 UNKNOWN_VARIANCE = 1e6
@@ -19,40 +14,6 @@ UNKNOWN_VARIANCE = 1e6
 
 def set_stamp(header: Any, time_ns: int) -> None:
     header.stamp.sec, header.stamp.nanosec = divmod(time_ns, NANOSECONDS)
-
-
-def fill_pair_message(message: InfoPairMessage, pair: InfoPair, time_ns: int) -> InfoPairMessage:
-    set_stamp(message.header, time_ns)
-    message.sender, message.step = pair.sender, pair.step
-    message.sequence, message.session = pair.sequence, pair.session
-    message.model_id, message.tolerance = pair.model_id, pair.tolerance
-    message.hold, message.restart_step = pair.hold, pair.restart_step
-    message.unconfirmed[:] = pair.unconfirmed
-    message.origin = array("d", b"" if pair.origin is None else pair.origin.tobytes())
-    message.q = array("d", pair.q.tobytes())
-    message.omega = array("d", pack(pair.omega).tobytes())
-    return message
-
-
-@lru_cache(maxsize=1024)
-def read_pair(serialised: bytes) -> InfoPair:
-    """Cached, since the nodes of one process that hear the same sender get the same bytes."""
-    message = deserialize_message(serialised, InfoPairMessage)
-    vector, origin = np.frombuffer(message.q), message.origin
-    return InfoPair(
-        message.sender,
-        message.step,
-        message.sequence,
-        message.session,
-        message.model_id,
-        message.tolerance,
-        message.hold,
-        message.restart_step,
-        tuple(message.unconfirmed.tolist()),
-        np.frombuffer(origin) if origin else None,
-        vector,
-        unpack(np.frombuffer(message.omega), len(vector)),
-    )
 
 
 class OdometryWriter:

@@ -1,110 +1,83 @@
-"""One sensor or relay, as a ROS 2 node."""
+"""One sensor or relay, as a ROS 2 node. `NodeGroups` steps it."""
 
 import time
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
-from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
 
 from rdkf_ros.common.errors import CollapseError, RdkfError
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.config.reader import override_filter
 from rdkf_ros.filtering.settings import PAPER_KEYS
-from rdkf_ros.msg import InfoPair
 from rdkf_ros.network.network import Network
 from rdkf_ros.node.batch import NodeBatch
 from rdkf_ros.node.health import Level, counters
+from rdkf_ros.node.info_pair import InfoPair
 from rdkf_ros.node.local_filter import LocalFilter
 from rdkf_ros.node.schedule import Schedule
-from rdkf_ros.nodes.base import Deliveries, HostedNode, best_effort, publisher_count
-from rdkf_ros.nodes.conversions import OdometryWriter, fill_pair_message, read_pair
+from rdkf_ros.nodes.base import Deliveries, HostedNode
+from rdkf_ros.nodes.estimate_topics import EstimateTopics
+from rdkf_ros.nodes.pair_messages import read_info_pair, read_track_pairs
+from rdkf_ros.nodes.pair_topics import PairPublisher, PairSubscription
 from rdkf_ros.nodes.plan import Process
 from rdkf_ros.nodes.reporter import Reporter
 from rdkf_ros.nodes.sensor_input import SensorInput
-from rdkf_ros.nodes.tf import HAS_TF2, FrameBroadcaster
+from rdkf_ros.nodes.tf import HAS_TF2
 from rdkf_ros.nodes.tolerances import ToleranceClient
 
-QUEUE = 16
-# Seconds between looks for a sensor's publisher or the tolerance service.
-SEARCH_PERIOD = 0.1
+# Seconds between looks for a sensor's publisher or the tolerance service, and for anything else.
+SEARCH_PERIOD, LOOK_PERIOD = 0.1, 1.0
+UNREADABLE = Refusal("pair_unreadable", "a pair could not be decoded")
+
+_networks: dict[tuple[Network, str], Network] = {}
 
 
 class FilterNode(HostedNode):
     def __init__(self, process: Process, network: Network, name: str) -> None:
         spec = network.node(name)
         super().__init__(name, process)
-        keys = {key: self.given[key] for key in self.given.keys() & vars(network.settings).keys()}
-        try:
-            network = override_filter(network, keys)
-        except RdkfError as error:
-            raise RdkfError(f"the parameter {error}") from None
+        keys = sorted(self.given.keys() & vars(network.settings).keys())
+        network = _overridden(network, {key: self.given[key] for key in keys})
         options = self._read_options(process, network, name)
         settings = network.settings
         stored = network.stored_tolerances if settings.local_tolerances else {}
-        self._local = LocalFilter(network, name, stored.get(name, settings.tolerance))
-        self._batch = NodeBatch([self._local])
+        self.local = LocalFilter(network, name, stored.get(name, settings.tolerance))
+        self._place: tuple[NodeBatch, int] | None = None
         must_ask = settings.local_tolerances and spec.sensor is not None and name not in stored
         self._asking = ToleranceClient(self, network, name) if must_ask else None
 
-        # Reliable, so that any subscriber matches. Neighbours subscribe best effort.
-        self._pairs = self.create_publisher(InfoPair, f"{name}/info_pair", QUEUE)
-        self._pair_message = InfoPair()
-        self._pair_message.header.frame_id = network.frame
+        self.pairs = PairPublisher(self, network, name)
         self._links = [
-            self.create_subscription(
-                InfoPair, f"{sender}/info_pair", self._hear, best_effort(QUEUE), raw=True
-            )
+            PairSubscription(self, network, sender, self._hear_tracks, self._hear_pair)
             for sender in spec.hears
         ]
-        self._estimates = self.create_publisher(Odometry, f"{name}/estimate", QUEUE)
-        frames = network.frame, options["child_frame"]
-        self._odometry = OdometryWriter(network.model, *frames)
-        self._broadcaster = FrameBroadcaster(self, *frames) if options["publish_tf"] else None
+        self.estimates = EstimateTopics(
+            self, network, name, options["child_frame"], publish_tf=options["publish_tf"]
+        )
         self.create_service(Trigger, f"{name}/reset", self._on_reset)
         self._reporter = Reporter(self)
         self._report_period, self._reported = options["diagnostics_period"], 0.0
         self._missed = self._unstamped = 0
-        self._period_ns = network.model.period_ns
-        self._step: int | None = None
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether it has its tolerance, and so can step."""
+        return self._asking is None
 
     def attach(self, schedule: Schedule, now_ns: Callable[[], int]) -> None:
         """Take the process's schedule and clock."""
         self._schedule, self._now_ns = schedule, now_ns
-        self._input = SensorInput(self, self._local, now_ns) if self._local.node.sensor else None
+        self.input = SensorInput(self, self.local, now_ns) if self.local.node.sensor else None
 
-    def begin_step(self, step: int) -> None:
-        if self._asking:
-            return
-        if self._input:
-            self._input.retry_transforms()
-        pair = self._batch.begin_step(step).get(0)
-        self._step = step
-        if pair:
-            self._pairs.publish(fill_pair_message(self._pair_message, pair, step * self._period_ns))
-
-    def finish_step(self) -> None:
-        step, self._step = self._step, None
-        if step is None:
-            return
-        self._batch.finish_step()
-        if self._batch.collapses:
-            self._report_collapse(self._batch.collapses.pop(0))
-        estimate = self._batch.estimate(0)
-        if estimate and (self._broadcaster or self._estimates.get_subscription_count()):
-            stamp = estimate.step * self._period_ns
-            message = self._odometry.fill(stamp, estimate.mean, estimate.covariance)
-            self._estimates.publish(message)
-            if self._broadcaster:
-                point = message.pose.pose.position
-                self._broadcaster.send(stamp, point.x, point.y, point.z)
+    def join(self, batch: NodeBatch, row: int) -> None:
+        self._place = batch, row
 
     def restart(self) -> None:
-        self._batch.restart()
-        self._step = None
-        if self._input:
-            self._input.restart()
+        self.local.clear()
+        if self.input:
+            self.input.restart()
 
     def do_chores(self, now: float) -> float:
         if self._asking:
@@ -112,15 +85,22 @@ class FilterNode(HostedNode):
             if isinstance(answer, Refusal):
                 self._reporter.complain(now, answer, Level.ERROR)
             elif answer is not None:
-                self._local.tolerance, self._asking = answer, None
-        if self._input and (fault := self._input.look_for_publisher(now)):
+                self.local.tolerance, self._asking = answer, None
+        if self.input and (fault := self.input.look_for_publisher(now)):
             level = Level.WARN if fault.reason == "no_publisher" else Level.ERROR
             self._reporter.complain(now, fault, level)
-        is_searching = self._asking or (self._input and not self._input.is_subscribed)
-        if not is_searching or now >= self._reported + self._report_period:
+        for link in self._links:
+            link.choose_topic()
+        is_searching = self._asking or (self.input and not self.input.is_subscribed)
+        pause = min(SEARCH_PERIOD if is_searching else LOOK_PERIOD, self._report_period)
+        if pause == self._report_period or now > self._reported + self._report_period - pause / 2:
             self._reported = now
             self._report(now)
-        return min(SEARCH_PERIOD, self._report_period) if is_searching else self._report_period
+        return pause
+
+    def report_collapse(self, error: CollapseError) -> None:
+        refusal = Refusal("collapse", f"{error}. Starting afresh")
+        self._reporter.complain(time.monotonic(), refusal, Level.ERROR)
 
     def _read_options(self, process: Process, network: Network, name: str) -> dict[str, Any]:
         options = {
@@ -142,53 +122,72 @@ class FilterNode(HostedNode):
         self.show_parameters(values, also_known=settings)
         return options
 
-    def _hear(self, message: bytes) -> None:
+    def _batch_and_row(self) -> tuple[NodeBatch, int]:
+        """Until its first step, a node is a batch of its own."""
+        self._place = self._place or (NodeBatch([self.local]), 0)
+        return self._place
+
+    def _hear_tracks(self, message: bytes) -> None:
+        self._hear(read_track_pairs(message))
+
+    def _hear_pair(self, message: bytes) -> None:
+        self._hear(read_info_pair(message))
+
+    def _hear(self, pair: InfoPair | None) -> None:
         Deliveries.count += 1
-        try:
-            pair = read_pair(message)
-        except (RuntimeError, ValueError):
-            self._local.refusals.add(Refusal("pair_unreadable", "a pair could not be decoded"))
-            return
-        self._local.pairs.add(pair, self._now_ns() or None)
+        if pair is None:
+            self.local.refusals.add(UNREADABLE)
+        else:
+            self.local.pairs.add(pair, self._now_ns() or None)
 
     def _on_reset(self, _: Any, response: Any) -> Any:
-        self._batch.reset(0)
+        batch, row = self._batch_and_row()
+        batch.reset(row)
         response.success, response.message = True, "the node has forgotten its track"
         return response
 
-    def _report_collapse(self, error: CollapseError) -> None:
-        refusal = Refusal("collapse", f"{error}. Starting afresh")
-        self._reporter.complain(time.monotonic(), refusal, Level.ERROR)
-
     def _report(self, now: float) -> None:
-        local, sensor, reporter = self._local, self._input, self._reporter
-        for refusal in local.refusals.take():
+        sensor, reporter, (batch, row) = self.input, self._reporter, self._batch_and_row()
+        for refusal in self.local.refusals.take():
             reporter.complain(now, refusal)
-        missed = self._schedule.missed
-        if missed > self._missed:  # The loop logs it, once for all its nodes.
+        reporter.log_new(now, batch.filters.warnings(row) if batch.filters else {})
+        if self._schedule.missed > self._missed:  # The loop logs it, once for all its nodes.
             reporter.health.note(now, Refusal("deadline", "steps are late or skipped"))
-        self._missed = missed
-        values = counters(self._batch, 0, sensor.clock_offset if sensor else None) | {
-            "missed deadlines": str(missed),
+        self._missed = self._schedule.missed
+        if sensor and sensor.unstamped > self._unstamped:
+            detail = f"{sensor.topic} has zero stamps; the time of arrival is used"
+            reporter.complain(now, Refusal("zero_stamp", detail), Level.OK)
+            self._unstamped = sensor.unstamped
+        if reporter.is_heard:
+            time_ns = self._now_ns()
+            waiting_for = ["the tolerance service"] if self._asking else []
+            waiting_for += [] if time_ns else ["/clock, as use_sim_time is set"]
+            verdict = reporter.health.verdict(now, batch, row, waiting_for)
+            reporter.publish(time_ns, *verdict, self._values(batch, row))
+
+    def _values(self, batch: NodeBatch, row: int) -> dict[str, str]:
+        local, sensor = self.local, self.input
+        values = counters(batch, row, sensor.clock_offset if sensor else None) | {
+            "missed deadlines": str(self._missed),
             "preset": local.network.settings.preset,
             "tolerance": repr(local.tolerance),
-            "neighbours connected": str(
-                sum(publisher_count(self, link) > 0 for link in self._links)
-            ),
-            "listeners": str(self._pairs.get_subscription_count()),
-            "estimate listeners": str(self._estimates.get_subscription_count()),
+            "neighbours connected": str(sum(link.is_connected for link in self._links)),
+            "listeners": str(self.pairs.listeners),
+            "estimate listeners": str(self.estimates.listeners),
         }
         if sensor:
-            if sensor.unstamped > self._unstamped:
-                detail = f"{sensor.topic} has zero stamps; the time of arrival is used"
-                reporter.complain(now, Refusal("zero_stamp", detail), Level.OK)
-            self._unstamped = sensor.unstamped
             values["sensor publishers"] = str(sensor.publishers)
             values["measurements received"] = str(sensor.received)
             values["zero stamps"] = str(sensor.unstamped)
-        time_ns = self._now_ns()
-        waiting_for = ["the tolerance service"] if self._asking else []
-        waiting_for += [] if time_ns else ["/clock, as use_sim_time is set"]
-        reporter.publish(
-            time_ns, *reporter.health.verdict(now, self._batch, 0, waiting_for), values
-        )
+        return values
+
+
+def _overridden(network: Network, keys: dict[str, Any]) -> Network:
+    """Nodes that are given the same settings get the same object, and so can share a batch."""
+    key = network, repr(keys)
+    if key not in _networks:
+        try:
+            _networks[key] = override_filter(network, keys)
+        except RdkfError as error:
+            raise RdkfError(f"the parameter {error}") from None
+    return _networks[key]

@@ -13,6 +13,7 @@ from rdkf_ros.node.health import REPEAT
 from rdkf_ros.node.schedule import Schedule
 from rdkf_ros.nodes.base import Deliveries, HostedNode, process_node
 from rdkf_ros.nodes.filter_node import FilterNode
+from rdkf_ros.nodes.node_groups import NodeGroups
 from rdkf_ros.nodes.simulator import Simulator
 
 # The longest wait, so that a signal or a jump of the system clock is noticed.
@@ -41,6 +42,7 @@ class Loop:
         self._schedule, self._missed_before = Schedule(network), 0
         for node in self._filters:
             node.attach(self._schedule, self._now_ns)
+        self._groups = NodeGroups(self._filters)
         self._chores = [(0.0, place) for place in range(len(nodes))]
         for node in nodes:
             executor.add_node(node)
@@ -67,6 +69,7 @@ class Loop:
         schedule = self._schedule
         if schedule.went_back(now):
             self._speaker.get_logger().warning("the clock jumped back; starting afresh")
+            self._groups.restart()
             for hosted in self._nodes:
                 hosted.restart()
         due = min((simulator.advance(now) for simulator in self._simulators), default=math.inf)
@@ -75,13 +78,12 @@ class Loop:
         if now >= schedule.due_ns:
             self._deliver_queued()
             if schedule.finish(now):
-                for node in self._filters:
-                    node.finish_step()
+                assert schedule.step is not None
+                self._groups.finish_step(schedule.step)
                 schedule.finished(self._now_ns())
                 self._report_lateness()
             if (step := schedule.begin(now)) is not None:
-                for node in self._filters:
-                    node.begin_step(step)
+                self._groups.begin_step(step)
         return min(due, schedule.due_ns)
 
     def _report_lateness(self) -> None:

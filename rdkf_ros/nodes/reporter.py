@@ -2,12 +2,12 @@
 
 import socket
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.node.health import Health, Level
-from rdkf_ros.nodes.conversions import set_stamp
+from rdkf_ros.nodes.cdr import Writer
 
 STATUS_PREFIX = "rdkf: "
 
@@ -17,10 +17,13 @@ class Reporter:
         self.health = Health()
         self._logger = node.get_logger()
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        name = STATUS_PREFIX + node.get_fully_qualified_name().lstrip("/")
-        self._status = DiagnosticStatus(name=name, hardware_id=socket.gethostname())
-        self._message = DiagnosticArray(status=[self._status])
-        self._items: dict[str, KeyValue] = {}
+        self._name = STATUS_PREFIX + node.get_fully_qualified_name().lstrip("/")
+        self._host = socket.gethostname()
+        self._warnings: dict[str, str] = {}
+
+    @property
+    def is_heard(self) -> bool:
+        return self._publisher.get_subscription_count() > 0
 
     def complain(self, now: float, refusal: Refusal, level: Level = Level.WARN) -> None:
         if not self.health.note(now, refusal, level):
@@ -30,14 +33,21 @@ class Reporter:
         else:
             self._logger.warning(f"{refusal.detail} [{refusal.reason}; /diagnostics keeps count]")
 
+    def log_new(self, now: float, warnings: dict[str, str]) -> None:
+        """Log each of the filter's warnings when it appears. Its key stays while its cause does."""
+        for key, text in warnings.items():
+            if key not in self._warnings and self.health.note(now, Refusal(key, text), Level.OK):
+                self._logger.warning(text)
+        self._warnings = warnings
+
     def publish(self, time_ns: int, level: Level, verdict: str, values: dict[str, str]) -> None:
-        if not self._publisher.get_subscription_count():
-            return
-        set_stamp(self._message.header, time_ns)
-        self._status.level, self._status.message = bytes([level]), verdict
-        if values.keys() != self._items.keys():
-            self._items = {key: KeyValue(key=key) for key in values}
-            self._status.values = list(self._items.values())
+        writer = Writer()
+        writer.header(time_ns, "")
+        writer.fields("IB", 1, level)
+        for text in (self._name, verdict, self._host):
+            writer.text(text)
+        writer.fields("I", len(values))
         for key, value in values.items():
-            self._items[key].value = value
-        self._publisher.publish(self._message)
+            writer.text(key)
+            writer.text(value)
+        self._publisher.publish(writer.finish())

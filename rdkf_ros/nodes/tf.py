@@ -53,14 +53,14 @@ class FrameFinder:
 
 
 class FrameBroadcaster:
-    def __init__(self, node: Node, frame: str, child_frame: str) -> None:
-        self._broadcaster = tf2_ros.TransformBroadcaster(node)
-        self._message = TransformStamped(child_frame_id=child_frame)
-        self._message.header.frame_id = frame
-        self._message.transform.rotation.w = 1.0
+    def __init__(self, node: Node, frame: str) -> None:
+        self._broadcaster, self._frame = tf2_ros.TransformBroadcaster(node), frame
 
-    def send(self, time_ns: int, x: float, y: float, z: float) -> None:
-        set_stamp(self._message.header, time_ns)
-        shift = self._message.transform.translation
-        shift.x, shift.y, shift.z = x, y, z
-        self._broadcaster.sendTransform(self._message)
+    def send(self, time_ns: int, places: dict[str, list[float]]) -> None:
+        """Child frames at these places, with the network's orientation."""
+        transforms = [TransformStamped(child_frame_id=child) for child in places]
+        for message, place in zip(transforms, places.values(), strict=True):
+            message.header.frame_id, shift = self._frame, message.transform.translation
+            set_stamp(message.header, time_ns)
+            shift.x, shift.y, shift.z = place
+        self._broadcaster.sendTransform(transforms)

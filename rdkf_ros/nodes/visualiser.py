@@ -7,9 +7,9 @@ from typing import Any
 from nav_msgs.msg import Odometry
 from visualization_msgs.msg import MarkerArray
 
-from rdkf_ros.msg import InfoPair
 from rdkf_ros.network.network import Network
 from rdkf_ros.nodes.base import Deliveries, HostedNode, best_effort
+from rdkf_ros.nodes.pair_topics import PairSubscription
 from rdkf_ros.nodes.plan import Process, some_of
 from rdkf_ros.nodes.scene import Scene
 from rdkf_ros.nodes.simulator import TRUTH_TOPIC
@@ -29,8 +29,9 @@ class Visualiser(HostedNode):
         self._network, self._watched = network, some_of(network.names, WATCHED)
         self._scene = Scene(network, self._watched)
         self._markers = self.create_publisher(MarkerArray, "markers", 2)
-        self._view = FrameBroadcaster(self, network.frame, VIEW_FRAME) if HAS_TF2 else None
+        self._view = FrameBroadcaster(self, network.frame) if HAS_TF2 else None
         self._listening: list[Any] = []
+        self._links: list[PairSubscription] = []
         self._senders: set[str] = set()
         self._pairs = 0
         self._counts: deque[tuple[int, int]] = deque(maxlen=RATE_FRAMES)  # (time, pairs so far)
@@ -43,9 +44,13 @@ class Visualiser(HostedNode):
         if not self._markers.get_subscription_count():
             while self._listening:
                 self.destroy_subscription(self._listening.pop())
+            while self._links:
+                self._links.pop().close()
             return 5 * FRAME_SECONDS
         if not self._listening:
             self._listen()
+        for link in self._links:
+            link.choose_topic()
         network, time_ns = self._network, self.get_clock().now().nanoseconds
         self._counts.append((time_ns, self._pairs))
         start, pairs_before = self._counts[0]
@@ -54,7 +59,7 @@ class Visualiser(HostedNode):
         self._markers.publish(self._scene.draw(self._senders, rate))
         self._senders = set()
         if self._view:
-            self._view.send(time_ns, *self._scene.centre.tolist())
+            self._view.send(time_ns, {VIEW_FRAME: self._scene.centre.tolist()})
         return max(FRAME_SECONDS, min(network.model.period, 1.0))
 
     def _listen(self) -> None:
@@ -66,9 +71,7 @@ class Visualiser(HostedNode):
             self._listening.append(subscribe(Odometry, f"{name}/estimate", heard, quality))
         for name in self._network.names:
             count = partial(self._count, name)
-            self._listening.append(
-                subscribe(InfoPair, f"{name}/info_pair", count, quality, raw=True)
-            )
+            self._links.append(PairSubscription(self, self._network, name, count, count))
 
     def _count(self, name: str, _: bytes) -> None:
         Deliveries.count += 1

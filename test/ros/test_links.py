@@ -5,6 +5,7 @@ from array import array
 import numpy as np
 import pytest
 from geometry_msgs.msg import PointStamped
+from rclpy.serialization import deserialize_message
 from rdkf_ros.msg import InfoPair
 from rig import point
 from support import PAIR, write
@@ -12,12 +13,12 @@ from support import PAIR, write
 from rdkf_ros import NodeFilter, load_network
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.node.info_pair import LONG_AGO
-from rdkf_ros.nodes.conversions import fill_pair_message
+from rdkf_ros.nodes.pair_messages import write_info_pair
 
 
 @pytest.fixture
 def camera(rig):
-    """Runs the mast, and gives the camera's messages for steps 100 on, and a way to send them."""
+    """Runs the mast. Gives the camera's bare pairs for steps 100 on, and a way to send them."""
     text = PAIR + "filter: {alpha: 0}"
     rig.host(text, "mast")
     publisher = rig.node.create_publisher(InfoPair, "/camera/info_pair", 100)
@@ -26,7 +27,8 @@ def camera(rig):
     node, messages = NodeFilter(load_network(write(rig.folder, text, "own.yaml")), "camera"), []
     for step in range(100, 130):
         node.add_measurement(step / 10, [1 + 1e-3 * np.sin(step), 2.0])
-        messages.append(fill_pair_message(InfoPair(), node.begin_step(step / 10), step * 10**8))
+        data = write_info_pair(node.begin_step(step / 10), step * 10**8, "map")
+        messages.append(deserialize_message(data, InfoPair))
         node.finish_step()
 
     def send(*batch):
@@ -117,6 +119,7 @@ def test_a_killed_neighbour_leaves_and_rejoins(rig):
     rig.step(step + 15)
     assert "neighbour camera is not heard" in rig.value("mast", "message")
     rig.step(step + 60)
+    rig.step(step + 105)
     assert rig.value("mast", "track") == "lost"
-    run_camera(range(step + 61, step + 400), 30.0)
+    run_camera(range(step + 106, step + 400), 30.0)
     assert rig.count("mast", "neighbour camera: lost") == 0

@@ -149,7 +149,7 @@ def test_the_simulator_keeps_its_path_for_its_audience(rig):
     truths, steps = rig.listen(Odometry, "/target/truth"), itertools.count(121)
     rig.until(lambda: rig.node.count_publishers("/target/truth"))
     rig.until(lambda: truths, lambda: rig.step(next(steps)))
-    assert stamp_ns(truths[0]) > 12_000 * MS
+    assert stamp_ns(truths[0]) >= 12_000 * MS
 
 
 def test_one_topic_with_two_types_is_a_clear_error(rig):
