@@ -9,6 +9,7 @@ from rdkf_ros.cli.output import about, note, warn
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.config.assumptions import structural_faults
 from rdkf_ros.config.reader import load_network
+from rdkf_ros.config.trajectory import split_choices
 from rdkf_ros.config.writer import to_yaml
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
@@ -21,7 +22,7 @@ from rdkf_ros.offline.playback import TRUTH_GAP_NS, play
 from rdkf_ros.offline.recording import Recording
 from rdkf_ros.offline.replay_tracks import describe_tracks, replay_tracks
 from rdkf_ros.offline.sensor_reports import SensorReports
-from rdkf_ros.offline.sources import load_recording
+from rdkf_ros.offline.sources import load_recording, split_input
 from rdkf_ros.offline.study import Study
 from rdkf_ros.offline.study_figures import draw_all
 from rdkf_ros.offline.target_truth import read_target_truth
@@ -34,7 +35,8 @@ def replay(arguments: Namespace) -> None:
     network = _load(arguments.network, arguments.preset)
     recording = load_recording(arguments.input, network, arguments.truth)
     warn(recording.warnings)
-    inputs = (arguments.network, arguments.input, Path(arguments.truth or arguments.input))
+    truths = [split_choices(Path(arguments.truth))[0]] if arguments.truth else []
+    inputs = (arguments.network, *(split_input(given)[1] for given in arguments.input), *truths)
     if network.has_many_targets:
         _replay_tracks(arguments, recording, inputs)
         return

@@ -8,6 +8,7 @@ import rdkf_ros
 from rdkf_ros.common.choices import MOTIONS, PRESETS
 
 Parser = argparse.ArgumentParser
+INPUTS = "a bag, a table, or NODE=FILE for each sensor's own table"
 
 
 def make_parser() -> Parser:
@@ -78,6 +79,8 @@ def _live(parser: Parser, picture: Path | None) -> None:
     duration = "end after so many seconds"
     parser.add_argument("--duration", type=_between(float, 0, 10**9), metavar="S", help=duration)
     parser.add_argument("--processes", type=_between(int, 1, 10_000), metavar="N", help=spread)
+    several = "simulate so many targets"
+    parser.add_argument("--targets", type=_between(int, 1, 1000), metavar="N", help=several)
     drawn = "where to draw the simulated run" + (f" (default: {picture})" if picture else "")
     parser.add_argument("--picture", type=_picture, default=picture, metavar="FILE", help=drawn)
 
@@ -115,12 +118,13 @@ def _out(parser: Parser) -> None:
 
 
 def _truth(parser: Parser) -> None:
-    parser.add_argument("--truth", metavar="FILE", help="a CSV or TUM file, or a topic of the bag")
+    kinds = "a table, a TUM file, a motion capture export as FILE#BODY, or a bag's topic or frame"
+    parser.add_argument("--truth", metavar="FILE", help=kinds)
 
 
 def _replay(parser: Parser) -> None:
     _network(parser)
-    parser.add_argument("input", type=Path, metavar="INPUT", help="a CSV file or a ROS 2 bag")
+    parser.add_argument("input", type=Path, nargs="+", metavar="INPUT", help=INPUTS)
     for add in (_out, _truth, _preset, _radio):
         add(parser)
 
@@ -141,8 +145,8 @@ def _tune(parser: Parser) -> None:
     parser.add_argument(
         "--rate", type=_between(float, 0.001, 1), required=True, metavar="R", help=budget
     )
-    recorded = "tune on this CSV file or bag, not on simulated paths"
-    parser.add_argument("--recording", type=Path, metavar="INPUT", help=recorded)
+    recorded = "tune on this bag or these tables, not on simulated paths"
+    parser.add_argument("--recording", type=Path, nargs="+", metavar="INPUT", help=recorded)
     drawn = "where to draw error against rate (default: %(default)s)"
     parser.add_argument(
         "--picture", type=_picture, default="rdkf_tune.png", metavar="FILE", help=drawn

@@ -12,12 +12,13 @@ SMALL_UNITS = ("mm", "cm", "ms", "us", "ns")
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
-_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _ISO = re.compile(
     r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ](\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?"
     r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?",
     re.IGNORECASE | re.ASCII,
 )
+_ONLY_NANOSECONDS = 10**17  # In microseconds, this Unix time would be past the year 5000.
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 
@@ -33,18 +34,20 @@ class CellParser:
 
     def number(self, cell: str) -> float:
         """NaN where the cell is empty."""
-        if cell.lower() in _MISSING:
+        if cell.lower() in MISSING:
             return math.nan
         return float(cell if _NOT_FINITE.fullmatch(cell) else self._plain(cell, "a number"))
 
-    def time_ns(self, cell: str, unit: Decimal = Decimal(1)) -> int:
+    def time_ns(self, cell: str, unit: Decimal | None = None) -> int:
         """Seconds, or an ISO date and time. It is exact, which a float of Unix time is not."""
         date = _ISO.fullmatch(cell)
         if date:
             time = _date_ns(date)
         else:
             kind = "a time; write seconds, or ISO 8601 such as 2024-05-17T09:30:00.25Z"
-            time = round(Decimal(self._plain(cell, kind)) * unit * NANOSECONDS)
+            value = Decimal(self._plain(cell, kind))
+            is_nanoseconds = unit is None and value >= _ONLY_NANOSECONDS
+            time = round(value if is_nanoseconds else value * (unit or 1) * NANOSECONDS)
         if self._has_dates not in (None, bool(date)):
             raise ValueError(f"{quote(cell)} mixes dates with plain seconds; use one of them")
         self._has_dates = bool(date)

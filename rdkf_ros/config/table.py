@@ -1,36 +1,34 @@
 """A CSV file as people and spreadsheets save it, read one row at a time."""
 
 import csv
-import math
 import re
 from collections.abc import Collection, Iterator
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 
-from rdkf_ros.config.cells import CellParser
+from rdkf_ros.config.cells import MISSING, CellParser
+from rdkf_ros.config.columns import (
+    ARRIVAL,
+    FACTORS,
+    GEODETIC,
+    SECONDS,
+    UNITS,
+    Column,
+    find_columns,
+    parse_column,
+    units_of,
+)
 from rdkf_ros.config.text import InputError, open_text, quote
 from rdkf_ros.config.thousands import ThousandsWatch
 
 HEADER_WITHIN = 50  # lines
 
+_USUAL = ("sensor", "x", "y", "range", "bearing", "latitude")
 _SEPARATORS = ",;\t|"
-_PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
+PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
 # A spreadsheet's errors, such as #REF! or #N/A, are damaged cells and no comments.
 _COMMENT = re.compile(r"#(?![A-ZÄÖÜ/0¡¿]+[!?]$|N/?[AV]$)")
-_UNIT = re.compile(r"(.*?)[\s_]*[(\[]\s*(.*?)\s*[)\]]")
-_SECONDS = {
-    "s": "1",
-    "sec": "1",
-    "seconds": "1",
-    "utc": "1",
-    "ms": "1e-3",
-    "us": "1e-6",
-    "ns": "1e-9",
-}
-_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-_RADIANS = {"rad": 1.0, "deg": math.pi / 180}
-_FACTORS = {"": 1.0} | _METRES | _RADIANS
 
 
 class Table:
@@ -40,29 +38,44 @@ class Table:
         self.path, self.line = path, 0
         self._parser = CellParser()
         self._cells: list[str] = []
-        self._separator, self._header_line, self._header = self._find_header(required)
+        self._separator, self._header_line, self.header = self._find_header(required)
         self._thousands = ThousandsWatch(self._separator)
-        self._names = [_split_unit(cell) for cell in self._header]
+        self.columns = [parse_column(cell) for cell in self.header]
         self._columns: dict[str, tuple[int, str]] = {}
+        self._absent: set[str] = set()
+        self._units_row = self._read_units_row()
         self.line = self._header_line
         for name in required:
             self.require(name)
 
     def has(self, name: str) -> bool:
         """Whether there is such a column. Only those asked for are checked."""
-        found = [(k, unit) for k, (other, unit) in enumerate(self._names) if other == name]
+        if name in self._columns or name in self._absent:
+            return name in self._columns
+        found = find_columns(self.columns, name)
         if len(found) > 1:
-            raise InputError(self.path, self._header_line, f"two columns are named {name!r}")
+            first, second = (quote(self.header[index]) for index, _ in found[:2])
+            cause = f"two columns are named {name!r}"
+            if first != second:
+                cause = f"both {first} and {second} may be the {name}; name one {name!r}"
+            raise InputError(self.path, self._header_line, cause)
         for index, unit in found:
-            if unit and unit not in _units_of(name):
-                cause = f"the unit of {quote(self._header[index])} is not one of "
-                raise InputError(self.path, self._header_line, cause + ", ".join(_units_of(name)))
+            if unit and unit not in units_of(name):
+                cause = f"the unit of {quote(self.header[index])} is not one of "
+                raise InputError(self.path, self._header_line, cause + ", ".join(units_of(name)))
             self._columns[name] = (index, unit)
+        if not found:
+            self._absent.add(name)
         return bool(found)
+
+    def source_column(self) -> str | None:
+        """The column that would tell sensors apart, if the table held several."""
+        names = ["sensor", "frame_id"] + ["id"] * (self.has(ARRIVAL) and self.has("range"))
+        return next(filter(self.has, names), None)
 
     def require(self, name: str, why: str = "") -> None:
         if name not in self._columns and not self.has(name):
-            found = ", ".join(map(quote, self._header[:12]))
+            found = ", ".join(map(quote, self.header[:12]))
             raise self.error(f"there is no column {name!r}{why}; the header has {found}")
 
     def __iter__(self) -> Iterator[None]:
@@ -78,7 +91,7 @@ class Table:
             self.line = self._header_line + 1
             try:
                 for row in rows:
-                    self._cells = [cell.strip(_PADDING) for cell in row]
+                    self._cells = [cell.strip(PADDING) for cell in row]
                     if self._is_data():
                         yield
                     self.line = self._header_line + rows.line_num + 1
@@ -87,22 +100,44 @@ class Table:
         if doubt := self._thousands.doubt():
             raise InputError(self.path, *doubt)
 
+    def rows(self, *, has_one_target: bool) -> Iterator[None]:
+        """The rows, which with one target must not name several."""
+        first = ""
+        for _ in self:
+            name = self.target()
+            first = first or name
+            if has_one_target and name and name != first:
+                raise self.error(
+                    f"the `target` is {quote(name)} here and {quote(first)} above. Write "
+                    "`targets: many` in the network file, or keep one target's rows"
+                )
+            yield
+
+    def target(self) -> str:
+        return self.text("target") if self.has("target") else ""
+
+    def is_blank(self, name: str) -> bool:
+        return self.text(name).lower() in MISSING or self.text(name).lower() == "nan"
+
     def text(self, name: str) -> str:
         index = self._columns[name][0]
         return self._cells[index] if index < len(self._cells) else ""
 
     def number(self, name: str) -> float:
         self._watch(name)
+        factor = 1.0 if name.endswith(GEODETIC) else FACTORS[self._columns[name][1]]
         try:
-            return self._parser.number(self.text(name)) * _FACTORS[self._columns[name][1]]
+            return self._parser.number(self.text(name)) * factor
         except ValueError as error:
             raise self.error(f"{name}: {error}") from None
 
     def time_ns(self) -> int:
-        self._watch("time")
-        unit = Decimal(_SECONDS.get(self._columns["time"][1], "1"))
+        # As in a bag, a message without a stamp takes its time of arrival.
+        name = ARRIVAL if self.text("time") == "0" and self.has(ARRIVAL) else "time"
+        self._watch(name)
+        unit = self._columns[name][1]
         try:
-            return self._parser.time_ns(self.text("time"), unit)
+            return self._parser.time_ns(self.text(name), Decimal(SECONDS[unit]) if unit else None)
         except ValueError as error:
             raise self.error(f"time: {error}") from None
 
@@ -113,34 +148,57 @@ class Table:
         if self._thousands.is_possible:
             self._thousands.see(self.line, name, self._columns[name][1], self.text(name))
 
+    def _read_units_row(self) -> list[str]:
+        """Take the units from the row under the header, if that is what it holds."""
+        with open_text(self.path) as stream:
+            below = islice(stream, self._header_line, self._header_line + HEADER_WITHIN)
+            rows = (_cells_of(line[:100_000], self._separator) for line in below)
+            cells = next(filter(any, rows), [])
+        units = [cell.lower().strip("#()[] ") for cell in cells]
+        if not UNITS & set(units) or any(re.match(r"[-+.]?\d[^/]*$", unit) for unit in units):
+            return []
+        for k, (column, unit) in enumerate(zip(self.columns, units, strict=False)):
+            if unit not in MISSING and column.name not in ("sensor", "target"):
+                if column.unit not in ("", unit):
+                    cause = f"{quote(self.header[k])} has the unit {quote(unit)} in the next row"
+                    raise InputError(self.path, self._header_line, cause)
+                self.columns[k] = Column(column.name, unit)
+        return cells
+
     def _is_data(self) -> bool:
         cells = self._cells
-        if not any(cells) or _COMMENT.match(cells[0]) or cells == self._header:
+        if not any(cells) or _COMMENT.match(cells[0]) or cells in (self.header, self._units_row):
             return False
-        if any(cells[len(self._header) :]):
+        if any(cells[len(self.header) :]):
             raise self.error(
-                f"has {len(cells)} cells and the header {len(self._header)}. With decimal commas, "
+                f"has {len(cells)} cells and the header {len(self.header)}. With decimal commas, "
                 "separate the cells by semicolons"
             )
         return True
 
     def _find_header(self, required: Collection[str]) -> tuple[str, int, list[str]]:
-        closest: tuple[int, int, list[str]] = (0, 1, [])
+        closest: tuple[tuple[int, int], int, list[Column]] = ((0, 1), 1, [])
+        headers: list[tuple[int, int, int, str, list[str]]] = []
         with open_text(self.path) as stream:
             for line, text in enumerate(islice(stream, HEADER_WITHIN), 1):
                 for separator in _SEPARATORS:
                     cells = _cells_of(text[:100_000].lstrip("#"), separator)
-                    names = [_split_unit(cell)[0] for cell in cells]
-                    found = sum(name in names for name in required)
-                    if found == len(required):
-                        return separator, line, cells
-                    if found > closest[0]:
-                        closest = (found, line, names)
+                    names = [parse_column(cell) for cell in cells]
+                    found = sum(bool(find_columns(names, name)) for name in required)
+                    if found == len(required) and len(cells) > 1:
+                        # A title such as `Time,10:30` names fewer known columns than the header.
+                        known = sum(bool(find_columns(names, name)) for name in _USUAL)
+                        headers.append((known, sum(map(bool, cells)), -line, separator, cells))
+                    elif (found, len(cells)) > closest[0]:
+                        closest = ((found, len(cells)), line, names)
+        if headers:
+            *_, line, separator, cells = max(headers)
+            return separator, -line, cells
         _, line, names = closest
         cause = f"found no header with the columns {', '.join(required)}"
-        if names:
-            missing = next(name for name in required if name not in names)
-            cause += f": {missing!r} is missing, and this line has {', '.join(names[:12])}"
+        for missing in [name for name in required if names and not find_columns(names, name)][:1]:
+            shown = ", ".join(column.name for column in names[:12])
+            cause += f": {missing!r} is missing, and this line has {shown}. Rename its column"
         raise InputError(self.path, line, cause)
 
 
@@ -151,21 +209,4 @@ def _trim_quotes(line: str) -> str:
 
 def _cells_of(line: str, separator: str) -> list[str]:
     row = next(csv.reader([line.replace("\0", "")], delimiter=separator, skipinitialspace=True), [])
-    return [cell.strip(_PADDING) for cell in row]
-
-
-def _split_unit(cell: str) -> tuple[str, str]:
-    """'Sensor X (m)' is the column sensor_x, in m."""
-    match = _UNIT.fullmatch(cell.lower())
-    name, unit = match.groups() if match else (cell.lower(), "")
-    return re.sub(r"[\s_-]+", "_", name), unit
-
-
-def _units_of(name: str) -> Collection[str]:
-    return (
-        _SECONDS
-        if name == "time"
-        else _RADIANS
-        if name in ("bearing", "elevation", "sensor_yaw")
-        else _METRES
-    )
+    return [cell.strip(PADDING) for cell in row]

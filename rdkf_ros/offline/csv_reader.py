@@ -1,57 +1,169 @@
-"""Measurements from a CSV file."""
+"""Measurements from a table: a row for each, a column for each sensor, or one sensor's alone."""
+
+from pathlib import Path
 
 import numpy as np
 
+from rdkf_ros.common.refusals import Refusal
+from rdkf_ros.config.columns import parse_column
+from rdkf_ros.config.places import FixColumns
 from rdkf_ros.config.table import Table
 from rdkf_ros.config.text import quote, suggest
+from rdkf_ros.network.network import Network
 from rdkf_ros.offline.recording import Recording
-from rdkf_ros.sensors.sensor import Measurement, Sensor
+from rdkf_ros.sensors.sensor import Measurement
 
 
-def read_csv(recording: Recording) -> None:
-    table, network = Table(recording.path, ("time", "sensor")), recording.network
-    has_height = table.has("sensor_z")
-    checked: set[str] = set()
-    for _ in table:
-        name = table.text("sensor")
-        if name not in network.sensors:
+def read_csv(recording: Recording, path: Path, node: str | None = None) -> None:
+    """With `node`, the file holds that node's measurements."""
+    table, network = Table(path, ("time",)), recording.network
+    if node is None and not table.has("sensor"):
+        if readers := _column_readers(table, network):
+            _read_columns(recording, table, readers)
+            return
+        node = path.stem if path.stem in network.sensors else None
+        node = next(iter(network.sensors)) if len(network.sensors) == 1 else node
+        if node is None and not table.has("frame_id"):
+            first = next(iter(network.sensors), "NODE")
+            raise table.error(
+                "no column says which sensor measured. Add a column `sensor`, name the columns "
+                f"for the nodes, as in `{first}` or `{first}.x`, or write {first}={path}"
+            )
+    if node is None:
+        _read_rows(recording, table)
+    else:
+        _read_one_sensor(recording, table, node)
+
+
+class _SensorReader:
+    """One sensor's part of the current row. Its columns' names begin with `prefix`."""
+
+    def __init__(self, table: Table, network: Network, name: str, prefix: str = "") -> None:
+        self.name, self._table, self._network, self._prefix = name, table, network, prefix
+        self._sensor = sensor = network.sensors[name]
+        self._values = [prefix + column for column in sensor.columns]
+        if prefix and sensor.kind == "range" and not table.has(self._values[0]):
+            self._values = [prefix[:-1]]
+        has_place = sensor.kind == "position" and FixColumns(table, prefix).exist
+        self._fix = FixColumns(table, prefix) if has_place else None
+        if self._fix is None:
+            for column in self._values:
+                table.require(column, f", which {name} measures")
+        self._has_values = all(map(table.has, self._values))
+        self._require_the_rest()
+
+    def is_blank(self) -> bool:
+        return not self._uses_fix() and all(map(self._table.is_blank, self._values))
+
+    def add_to(self, recording: Recording) -> None:
+        table, many = self._table, self._network.has_many_targets
+        time = table.time_ns()
+        is_empty = many and self.is_blank()
+        item = Measurement(time, np.empty(0)) if is_empty else self._measurement(time)
+        recording.add(self.name, time, item, table.line)
+
+    def _uses_fix(self) -> bool:
+        """A table may hold receivers' rows beside cameras', or both forms of one position."""
+        if self._fix is None or not self._has_values:
+            return self._fix is not None
+        blank = self._table.is_blank
+        return all(map(blank, self._values)) and not all(map(blank, self._fix.names))
+
+    def _column(self, name: str) -> str:
+        return self._prefix + name if self._table.has(self._prefix + name) else name
+
+    def _require_the_rest(self) -> None:
+        sensor, lacking = self._sensor, {}
+        if sensor.covariance is None and not (self._fix and self._fix.has_covariance):
+            if "bearing" in sensor.columns:
+                form = "[range, bearing]" if sensor.kind == "range_bearing" else "RADIANS"
+                raise self._table.error(f"give {self.name} a `sigma: {form}` in the network file")
+            lacking["sigma"] = "sigma"
+        if sensor.model.needs and sensor.position is None:
+            is_spatial = "z" in (sensor.axes or self._network.model.axes)
+            lacking |= {f"sensor_{axis}": "position" for axis in "xyz"[: 2 + is_spatial]}
+        if "yaw" in sensor.model.needs and sensor.yaw is None:
+            lacking["sensor_yaw"] = "yaw"
+        for column, key in lacking.items():
+            why = f", and the network file gives {self.name} no `{key}`"
+            self._table.require(self._column(column), why)
+
+    def _measurement(self, time: int) -> Measurement | Refusal:
+        table, sensor, column = self._table, self._sensor, self._column
+        covariance = position = yaw = None
+        if self._fix and self._uses_fix():
+            values = self._fix.point(self._network.origin, sensor.axes)
+            if isinstance(values, Refusal):
+                return values
+            covariance = self._fix.covariance(sensor.axes) if sensor.covariance is None else None
+        else:
+            values = np.array([table.number(name) for name in self._values])
+        if sensor.covariance is None and covariance is None and table.has(column("sigma")):
+            sigma = table.number(column("sigma"))
+            covariance = np.diag(np.full(len(values), sigma * abs(sigma)))
+        if sensor.model.needs and sensor.position is None:
+            has_height = table.has(column("sensor_z")) and table.text(column("sensor_z"))
+            axes = "xyz" if has_height else "xy"
+            position = np.array([*(table.number(column(f"sensor_{a}")) for a in axes), 0.0][:3])
+        if "yaw" in sensor.model.keys and sensor.yaw is None and table.has(column("sensor_yaw")):
+            is_optional = sensor.kind == "bearing" and not table.text(column("sensor_yaw"))
+            yaw = None if is_optional else table.number(column("sensor_yaw"))
+        target = table.target() or None
+        was_zero = False if self._uses_fix() else None  # A fix at the origin is a real one.
+        return Measurement(time, values, covariance, position, yaw, target, was_zero)
+
+
+def _read_rows(recording: Recording, table: Table) -> None:
+    network, column = recording.network, "sensor" if table.has("sensor") else "frame_id"
+    known = {s.frame_id: name for name, s in network.sensors.items() if s.frame_id}
+    known |= {name: name for name in network.sensors}
+    readers: dict[str, _SensorReader] = {}
+    for _ in table.rows(has_one_target=not network.has_many_targets):
+        name = table.text(column).lstrip("/")
+        if name not in known:
             if name in network.indices:
                 raise table.error(f"{name} is a relay: the network file gives it no `sensor`")
-            raise table.error(f"unknown sensor {quote(name)}; {suggest(name, network.sensors)}")
-        sensor = network.sensors[name]
-        if name not in checked:
-            _require_columns(table, name, sensor, needs_height="z" in network.model.axes)
-            checked.add(name)
-        measurement = _measurement(table, sensor, has_height=has_height)
-        recording.add(name, measurement.time_ns, measurement, table.line)
+            cure = f"{suggest(name, network.sensors)} A sensor also answers to its `frame_id`"
+            raise table.error(f"unknown sensor {quote(name)}; {cure}")
+        if name not in readers:
+            readers[name] = _SensorReader(table, network, known[name])
+        readers[name].add_to(recording)
 
 
-def _require_columns(table: Table, name: str, sensor: Sensor, *, needs_height: bool) -> None:
-    for column in sensor.columns:
-        table.require(column, f", which {name} measures")
-    lacking = {}
-    if sensor.covariance is None:
-        if sensor.kind == "range_bearing":
-            raise table.error(f"give {name} a `sigma: [range, bearing]` in the network file")
-        lacking["sigma"] = "sigma"
-    if sensor.kind != "position" and sensor.position is None:
-        axes = "xyz" if needs_height and sensor.kind == "range" else "xy"
-        lacking |= {f"sensor_{axis}": "position" for axis in axes}
-    if sensor.kind == "range_bearing" and sensor.yaw is None:
-        lacking["sensor_yaw"] = "yaw"
-    for column, key in lacking.items():
-        table.require(column, f", and the network file gives {name} no `{key}`")
+def _column_readers(table: Table, network: Network) -> list[_SensorReader]:
+    readers: dict[str, _SensorReader] = {}
+    for name, sensor in network.sensors.items():
+        for label in filter(None, (name, sensor.frame_id)):
+            stem = parse_column(label).name
+            names = [f"{stem}.{column}" for column in (*sensor.columns, "latitude")]
+            if any(map(table.has, names)) or (sensor.kind == "range" and table.has(stem)):
+                if stem in readers:
+                    both = f"{readers[stem].name} and {name}"
+                    raise table.error(f"{both} would read the same columns; rename one")
+                readers[stem] = _SensorReader(table, network, name, f"{stem}.")
+                break
+    return list(readers.values())
 
 
-def _measurement(table: Table, sensor: Sensor, *, has_height: bool) -> Measurement:
-    values = np.array([table.number(column) for column in sensor.columns])
-    covariance = position = yaw = None
-    if sensor.covariance is None:
-        sigma = table.number("sigma")
-        covariance = np.diag(np.full(len(values), sigma * abs(sigma)))
-    if sensor.kind != "position" and sensor.position is None:
-        height = table.number("sensor_z") if has_height and table.text("sensor_z") else 0.0
-        position = np.array([table.number("sensor_x"), table.number("sensor_y"), height])
-    if sensor.kind == "range_bearing" and sensor.yaw is None:
-        yaw = table.number("sensor_yaw")
-    return Measurement(table.time_ns(), values, covariance, position, yaw)
+def _read_columns(recording: Recording, table: Table, readers: list[_SensorReader]) -> None:
+    for _ in table.rows(has_one_target=not recording.network.has_many_targets):
+        for reader in readers:
+            if not reader.is_blank():
+                reader.add_to(recording)
+
+
+def _read_one_sensor(recording: Recording, table: Table, name: str) -> None:
+    network = recording.network
+    reader, wanted = _SensorReader(table, network, name), network.sensors[name].frame_id
+    column, first = table.source_column(), None
+    for _ in table.rows(has_one_target=not network.has_many_targets):
+        source = table.text(column).lstrip("/") if column else ""
+        if column and wanted is not None and source not in (wanted, name):
+            continue
+        first = first or source
+        if wanted is None and source and source != first:
+            raise table.error(
+                f"{column} is {quote(source)} here and {quote(first)} above, so the file holds "
+                f"several sensors. Give {name} the `frame_id` of its own rows"
+            )
+        reader.add_to(recording)

@@ -1,24 +1,60 @@
 """Open a recording of any kind."""
 
+import os
+from collections.abc import Sequence
 from pathlib import Path
 
-from rdkf_ros.config.trajectory import read_points
+from rdkf_ros.config.motion_capture import capture_system
+from rdkf_ros.config.text import InputError, quote, suggest
+from rdkf_ros.config.trajectory import Y_UP, read_points, split_choices
 from rdkf_ros.network.network import Network
 from rdkf_ros.offline.bag_reader import is_bag, read_bag
 from rdkf_ros.offline.csv_reader import read_csv
 from rdkf_ros.offline.recording import Recording
+from rdkf_ros.offline.unit_check import unit_warnings
 
 
-def load_recording(path: Path, network: Network, truth: str | None = None) -> Recording:
-    """`truth` is a file or, for a bag, one of its topics."""
-    recording = Recording(path, network)
-    is_topic = is_bag(path) and truth is not None and not Path(truth).exists()
-    if is_bag(path):
-        read_bag(recording, truth if is_topic else None)
-    else:
-        read_csv(recording)
-    if truth and not is_topic:
-        for time, point in read_points(Path(truth), network.model.axes):
-            recording.truth.add(time, point)
+def split_input(given: Path) -> tuple[str | None, Path]:
+    """The node and the file of `NODE=FILE`. A file that has such a name is itself."""
+    node, _, file = str(given).partition("=")
+    is_named = file and node.isidentifier() and not os.path.exists(given)
+    return (node, Path(file).expanduser()) if is_named else (None, given)
+
+
+def load_recording(
+    inputs: Path | Sequence[Path], network: Network, truth: str | None = None
+) -> Recording:
+    """`inputs` are a bag, or tables. `truth` is a file or, for a bag, a topic or a tf frame."""
+    files = [split_input(given) for given in ([inputs] if isinstance(inputs, Path) else inputs)]
+    recording = Recording(files[0][1], network)
+    is_in_bag = False
+    for node, path in files:
+        if is_bag(path):
+            if node or len(files) > 1:
+                raise InputError(path, None, "a bag is replayed alone, and without `NODE=`")
+            is_in_bag = truth is not None and not split_choices(Path(truth))[0].exists()
+            read_bag(recording, truth if is_in_bag else None)
+        elif node is None or node in network.sensors:
+            read_csv(recording, path, node)
+        else:
+            cause = f"the network has no sensor {quote(node)}; {suggest(node, network.sensors)}"
+            raise InputError(path, None, cause)
+    if truth and not is_in_bag:
+        _read_truth(recording, Path(truth))
     recording.check()
+    recording.warnings += unit_warnings(recording)
     return recording
+
+
+def _read_truth(recording: Recording, truth: Path) -> None:
+    network = recording.network
+    for time, point in read_points(
+        truth, network.model.axes, network.origin, has_one_target=not network.has_many_targets
+    ):
+        recording.truth.add(time, point)
+    path, _, is_y_up = split_choices(truth)
+    if not is_y_up and capture_system(path) == "Motive":
+        recording.warnings.append(
+            f"the axes of {path} are used as they stand. Motive usually has y up; if the sensors "
+            f"have z up, write '{truth}#{Y_UP}'"
+        )

@@ -1,0 +1,69 @@
+"""The names and units that a table's columns go by."""
+
+import math
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+SECONDS = dict.fromkeys(("s", "sec", "secs", "seconds", "utc"), "1") | {
+    "ms": "1e-3",
+    "us": "1e-6",
+    "µs": "1e-6",
+    "ns": "1e-9",
+}
+METRES = dict.fromkeys(("m", "metres", "meters"), 1.0) | {"cm": 0.01, "mm": 0.001}
+DEGREES = ("deg", "degrees", "°")
+RADIANS = {"rad": 1.0, "radians": 1.0} | dict.fromkeys(DEGREES, math.pi / 180)
+FACTORS = {"": 1.0} | METRES | RADIANS
+UNITS = {*SECONDS, *METRES, *RADIANS}
+ANGLES = ("bearing", "elevation", "sensor_yaw")
+GEODETIC = ("latitude", "longitude")
+ARRIVAL = "%time"  # Of `rostopic echo -p`, which writes all times in nanoseconds.
+
+# A column's own name wins over these patterns, and an earlier pattern over a later one.
+_OTHER_NAMES = {
+    "time": (r"(header\.)?stamp", r"time_?stamp|date_?time|unix_time|t", ARRIVAL),
+    "sensor": (r"(sensor|node|anchor)(_?(id|name))?",),
+    "range": (r"dist(ance)?(_?(from|to)_?(tag|anchor))?",),
+    "latitude": ("lat",),
+    "longitude": ("lon|lng|long",),
+    "altitude": ("alt",),
+    "frame_id": (r"header\.frame_id",),
+    "status": (r"status\.status",),
+} | {
+    axis: (rf"((pose\.)*position|point|transform\.translation|pos|p_rs_r|p|t)[._]?{axis}",)
+    for axis in "xyz"
+}
+_UNIT = re.compile(r"(.*?)[\s_]*[(\[]\s*(.*?)\s*[)\]]")
+
+
+class Column(NamedTuple):
+    name: str
+    unit: str
+
+
+def parse_column(cell: str) -> Column:
+    """'Sensor X (m)' is the column sensor_x, in m."""
+    match = _UNIT.fullmatch(cell.lower())
+    name, unit = match.groups() if match else (cell.lower(), "")
+    is_stamp = name == ARRIVAL or (name.startswith("field.") and name.endswith("stamp"))
+    return Column(re.sub(r"[\s_-]+", "_", name.removeprefix("field.")), "ns" if is_stamp else unit)
+
+
+def find_columns(columns: Sequence[Column], name: str) -> list[tuple[int, str]]:
+    """The index and unit of each column that best fits `name`, in which `.` also stands for `_`."""
+    own = re.escape(name).replace(r"\.", "[._]")
+    for pattern in (own, *_OTHER_NAMES.get(name, ())):
+        for suffix in ("()", f"_({'|'.join(UNITS)})"):
+            fits = re.compile(f"(?:{pattern}){suffix}").fullmatch
+            matches = ((k, fits(column.name)) for k, column in enumerate(columns))
+            if found := [(k, columns[k].unit or m.groups()[-1]) for k, m in matches if m]:
+                return found
+    return []
+
+
+def units_of(name: str) -> Collection[str]:
+    name = name.rpartition(".")[2]
+    if name in ("time", ARRIVAL):
+        return SECONDS
+    return DEGREES if name in GEODETIC else RADIANS if name in ANGLES else METRES

@@ -1,0 +1,53 @@
+"""A sensor's noise and its target's agility, from the sensor's own series."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rdkf_ros.common.arrays import Floats
+
+FEWEST_SAMPLES = 12
+_ORDERS = (2, 3, 4, 6)
+
+
+def estimate_sigma(times: Floats, values: Floats) -> float | None:
+    """The σ of white noise on a smooth series, at any spacing. None for too few samples.
+
+    A divided difference of order k cancels every polynomial below that degree, and so the motion.
+    """
+    finite = np.isfinite(values)
+    times, first = np.unique(times[finite], return_index=True)
+    if len(times) < FEWEST_SAMPLES:
+        return None
+    spreads = []
+    for order in _ORDERS:
+        windows = sliding_window_view(times, order + 1)
+        gaps = windows[:, :, None] - windows[:, None, :] + np.eye(order + 1)
+        weights = 1 / gaps.prod(axis=2)
+        weights /= np.abs(weights).max(axis=1, keepdims=True)
+        sums = (weights * sliding_window_view(values[finite][first], order + 1)).sum(axis=1)
+        spreads.append(_spread(sums / np.linalg.norm(weights, axis=1)))
+    return min(spreads)
+
+
+def estimate_acceleration(times: Floats, values: Floats, sigma: float) -> float | None:
+    """The model's `acceleration_noise`, from second differences about a second apart."""
+    finite = np.isfinite(values)
+    times, first = np.unique(times[finite], return_index=True)
+    if len(times) < FEWEST_SAMPLES:
+        return None
+    values, lag = values[finite][first], max(1, round(1 / np.median(np.diff(times))))
+    if len(times) < 2 * lag + FEWEST_SAMPLES:
+        return None
+    spans = times[lag:] - times[:-lag]
+    speeds = (values[lag:] - values[:-lag]) / spans
+    span = float(np.median(spans))
+    variance = _spread(speeds[lag:] - speeds[:-lag]) ** 2 - 6 * (sigma / span) ** 2
+    return math.sqrt(max(variance, 0.0) * 1.5 / span)
+
+
+def _spread(errors: Floats) -> float:
+    """The root mean square without wild values. A median would be 0 for coarsely rounded ones."""
+    sizes = np.abs(errors)
+    return math.sqrt(np.mean(sizes[sizes <= 3 * np.quantile(sizes, 0.7)] ** 2))
