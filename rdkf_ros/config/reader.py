@@ -16,6 +16,7 @@ from rdkf_ros.config.text import quote, suggest
 from rdkf_ros.filtering.model import AXES, Model, constant_velocity
 from rdkf_ros.filtering.settings import PAPER_KEYS
 from rdkf_ros.network.network import Network, Node, Prior, Timing
+from rdkf_ros.sensors.geodetic import Origin
 from rdkf_ros.sensors.kinds import KINDS
 from rdkf_ros.sensors.sensor import Mount, Sensor, is_covariance
 
@@ -41,6 +42,7 @@ def build_network(document: Document) -> Network:
         stored_tolerances=stored,
         frame=data.get("frame", "map").lstrip("/"),
         has_many_targets=data.get("targets") == "many",
+        origin=Origin(**data["origin"]) if "origin" in data else None,
         timing=Timing(**(data.get("timing") or {})),
     )
 
@@ -149,8 +151,10 @@ def _sensor(document: Document, place: Place, model: Model) -> Sensor:
     axes = keys.get("axes", KINDS[kind].default_axes(model.axes))
     for axis in sorted(set(axes) - set(model.axes)):
         raise document.error((*place, "axes"), f"the model has no state {axis}")
-    if "message" in keys and (keys["message"] == "Range") != (kind == "range"):
+    if "message" in keys and keys["message"] not in KINDS[kind].messages:
         raise document.error((*place, "message"), f"a {kind} sensor cannot read {keys['message']}")
+    if kind == "bearing" and axes not in ("xy", "xyz"):
+        raise document.error((*place, "axes"), "a bearing sensor takes xy, or xyz with elevation")
     if kind == "range" and "z" in model.axes and len(keys.get("position", "xyz")) < 3:
         raise document.error((*place, "position"), "the model has z, so give [x, y, z]")
     return Sensor(
@@ -159,11 +163,25 @@ def _sensor(document: Document, place: Place, model: Model) -> Sensor:
         covariance=_noise(document, place, len(KINDS[kind].columns(axes))),
         position=_point(keys.get("position")),
         yaw=keys.get("yaw"),
+        frame_id=str(keys["frame_id"]).lstrip("/") if "frame_id" in keys else None,
+        tf=_target_frames(document, place),
         topic=keys.get("topic"),
         message_type=keys.get("message"),
         mount=_mount(document, (*place, "mount")) if "mount" in keys else None,
         view=np.array(keys["view"], float)[:, :2] if "view" in keys else None,
     )
+
+
+def _target_frames(document: Document, place: Place) -> tuple[str, ...]:
+    keys = _at(document, place)
+    given = keys.get("tf", [])
+    frames = tuple(frame.lstrip("/") for frame in ([given] if isinstance(given, str) else given))
+    for key in sorted({"topic", "message"} & set(keys)) if frames else ():
+        raise document.error((*place, key), "a sensor with `tf` reads /tf; remove one of the two")
+    is_several = len(frames) > 1 or any(set(frame) & set("*?[") for frame in frames)
+    if is_several and document.data.get("targets") != "many":
+        raise document.error((*place, "tf"), "several frames or a pattern need `targets: many`")
+    return frames
 
 
 def _noise(document: Document, place: Place, size: int) -> Floats | None:

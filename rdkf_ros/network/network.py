@@ -15,6 +15,7 @@ from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.filtering.model import NANOSECONDS, Model
 from rdkf_ros.filtering.settings import PAPER, Settings, resolve, tolerance_at
 from rdkf_ros.network.lost_sigma import derived_lost_sigma
+from rdkf_ros.sensors.geodetic import Origin
 from rdkf_ros.sensors.sensor import Sensor
 
 MISSED_HEARTBEATS = 3
@@ -62,6 +63,7 @@ class Network:
     frame: str = "map"
     timing: Timing = Timing()
     has_many_targets: bool = False
+    origin: Origin | None = None
 
     @cached_property
     def settings(self) -> Settings:
