@@ -7,20 +7,26 @@ from typing import Any
 
 from rclpy.node import Node
 
+from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.node.local_filter import LocalFilter
-from rdkf_ros.nodes.base import Deliveries, best_effort
-from rdkf_ros.nodes.tf import FrameFinder
-from rdkf_ros.sensors.messages import stamp_ns, to_measurement, types_for
+from rdkf_ros.nodes.base import Deliveries, best_effort, publisher_count
+from rdkf_ros.nodes.tf import HAS_TF2, FrameFinder
+from rdkf_ros.sensors.messages import TF_TOPIC, Scan, types_for
+from rdkf_ros.sensors.sensor_reader import SensorReader
 
 QUEUE = 256
 ABSENT_SECONDS = 5.0
+UNMATCHED_MESSAGES = 100  # So many of others, and none of its own, suggest a misspelt frame.
 
 
 def message_class(name: str) -> Any:
     package, _, kind = name.split("/")
-    return getattr(import_module(f"{package}.msg"), kind)
+    try:
+        return getattr(import_module(f"{package}.msg"), kind)
+    except ImportError:
+        raise RdkfError(f"a {kind} needs the ROS package {package}; install it") from None
 
 
 class SensorInput:
@@ -33,17 +39,27 @@ class SensorInput:
             local.measurements,
             local.refusals,
         )
-        self._name = self._network.measurement_topic(local.node.name)
+        network, sensor = self._network, self._sensor
+        self._name = TF_TOPIC if sensor.tf else network.measurement_topic(local.node.name)
         self.topic = node.resolve_topic_name(self._name)
         self.received = self.unstamped = 0
         self.clock_offset: float | None = None
         self._frames = FrameFinder(node, self._network.frame)
-        self._awaiting_tf: deque[tuple[Any, int]] = deque()
+        many = network.has_many_targets
+        self._reader = SensorReader(
+            sensor, network.frame, self._frames.find, network.origin, has_many_targets=many
+        )
+        self._awaiting_tf: deque[tuple[Scan, int]] = deque()
         self._subscription: Any = None
         self._type: str | None = None
-        self._received_before = 0
+        self._heard = self._heard_before = 0
         self._last_offer: float | None = None
-        if self._sensor.message_type:
+        if sensor.tf:
+            if not HAS_TF2:
+                raise RdkfError("a `tf` sensor needs tf2_ros, which comes with a full ROS 2")
+            on_static = self._reader.targets.add_static
+            self._subscription = self._frames.listen(self._on_message, on_static)
+        elif sensor.message_type:
             self._subscribe(types_for(self._sensor)[0])
 
     @property
@@ -52,25 +68,28 @@ class SensorInput:
 
     @property
     def publishers(self) -> int:
-        return self._subscription.get_publisher_count() if self._subscription else 0
+        return publisher_count(self._node, self._subscription) if self._subscription else 0
 
     def look_for_publisher(self, now: float) -> Refusal | None:
         """While nothing arrives, take the type of whoever publishes, or say why it will not do."""
-        is_quiet, self._received_before = self.received == self._received_before, self.received
+        is_quiet, self._heard_before = self._heard == self._heard_before, self._heard
         if not is_quiet:
             self._last_offer = now
-            return None
+            return self._frame_fault()
         offered = [info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)]
         if offered or self._last_offer is None:
             self._last_offer = now
         if now - self._last_offer > ABSENT_SECONDS:
             return Refusal("no_publisher", f"nobody publishes {self.topic}")
-        if not offered or self._type in offered:
+        if not offered or self._type in offered or self._sensor.tf:
             return None
         readable = types_for(self._sensor)
         for name in offered:
             if name in readable:
-                return self._subscribe(name)
+                try:
+                    return self._subscribe(name)
+                except RdkfError as error:
+                    return Refusal("wrong_type", f"{self.topic}: {error}")
         detail = f"{self.topic} is a {offered[0]}, and must be one of {', '.join(readable)}"
         return Refusal("wrong_type", detail)
 
@@ -82,6 +101,12 @@ class SensorInput:
     def restart(self) -> None:
         self._awaiting_tf.clear()
         self._frames.forget()
+
+    def _frame_fault(self) -> Refusal | None:
+        if self._heard >= UNMATCHED_MESSAGES and (fault := self._reader.mismatch()):
+            return Refusal("no_match", f"{self.topic}: {fault}")
+        fault = self._reader.mix_up()
+        return Refusal("several_frames", f"{self.topic}: {fault}") if fault else None
 
     def _subscribe(self, name: str) -> Refusal | None:
         if self._subscription:
@@ -98,27 +123,28 @@ class SensorInput:
 
     def _on_message(self, message: Any) -> None:
         Deliveries.count += 1
-        self.received += 1
-        stamp, now = stamp_ns(message), self._now_ns()
-        # Just after simulated time begins, zero is a true stamp.
-        if stamp == 0 and now >= self._network.model.period_ns:
-            self.unstamped += 1
-            stamp = now
-        elif now:
-            self.clock_offset = (stamp - now) / NANOSECONDS
-        self._read(message, stamp)
+        self._heard += 1
+        for scan in self._reader.scans(message):
+            self.received += 1
+            stamp, now = scan.stamp_ns, self._now_ns()
+            # Just after simulated time begins, zero is a true stamp.
+            if stamp == 0 and now >= self._network.model.period_ns:
+                self.unstamped += 1
+                stamp = now
+            elif now:
+                self.clock_offset = (stamp - now) / NANOSECONDS
+            self._read(scan, stamp)
 
-    def _read(self, message: Any, stamp: int) -> None:
-        network = self._network
-        item = to_measurement(message, stamp, self._sensor, network.frame, self._frames.find)
-        if not isinstance(item, Refusal):
-            self._inbox.add(item)
-        elif (
-            item.reason == "frame"
-            and self._frames.is_listening
-            and abs(self._now_ns() - stamp) < network.max_age_ns // 2
-            and len(self._awaiting_tf) < QUEUE
-        ):
-            self._awaiting_tf.append((message, stamp))
-        else:
-            self._refusals.add(item)
+    def _read(self, scan: Scan, stamp: int) -> None:
+        for item in self._reader.measure(scan, stamp):
+            if not isinstance(item, Refusal):
+                self._inbox.add(item)
+            elif (
+                item.reason == "frame"
+                and self._frames.is_listening
+                and abs(self._now_ns() - stamp) < self._network.max_age_ns // 2
+                and len(self._awaiting_tf) < QUEUE
+            ):
+                self._awaiting_tf.append((scan, stamp))
+            else:
+                self._refusals.add(item)

@@ -2,22 +2,18 @@
 
 import math
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from nav_msgs.msg import Odometry
 
-from rdkf_ros.common.arrays import Floats
 from rdkf_ros.config.trajectory import load_trajectory
-from rdkf_ros.filtering.model import AXES
 from rdkf_ros.network.network import Network
 from rdkf_ros.node.batch import CATCH_UP_STEPS
 from rdkf_ros.nodes.base import HostedNode
-from rdkf_ros.nodes.conversions import UNKNOWN_VARIANCE, OdometryWriter, set_stamp
+from rdkf_ros.nodes.conversions import OdometryWriter
 from rdkf_ros.nodes.plan import Process
-from rdkf_ros.nodes.sensor_input import message_class
-from rdkf_ros.sensors.messages import MESSAGE_TYPES
-from rdkf_ros.simulation.scenes import simulate, simulated_noise
+from rdkf_ros.nodes.sensor_output import SensorOutput
+from rdkf_ros.simulation.scenes import simulate
 
 TRUTH_TOPIC = "target/truth"
 QUEUE = 16
@@ -42,7 +38,7 @@ class Simulator(HostedNode):
         self._truth = self.create_publisher(Odometry, TRUTH_TOPIC, QUEUE)
         self._odometry = OdometryWriter(model, network.frame, "target")
         self._certain = np.zeros((model.size, model.size))
-        self._outputs = {name: _SensorOutput(self, network, name) for name in network.sensors}
+        self._outputs = {name: SensorOutput(self, network, name) for name in network.sensors}
 
     def restart(self) -> None:
         process = self._process
@@ -69,39 +65,5 @@ class Simulator(HostedNode):
                 return math.inf
             self._truth.publish(self._odometry.fill(step * period, scene[0], self._certain))
             for name, values in scene[1].items():
-                self._outputs[name].publish(step * period, values)
+                self._outputs[name].publish(step * period, [(None, values)])
         return (self._step + 1) * period
-
-
-class _SensorOutput:
-    def __init__(self, node: HostedNode, network: Network, name: str) -> None:
-        self._sensor = sensor = network.sensors[name]
-        default = "Range" if sensor.kind == "range" else "PoseWithCovarianceStamped"
-        kind = message_class(MESSAGE_TYPES[sensor.message_type or default])
-        self._publisher = node.create_publisher(kind, network.measurement_topic(name), QUEUE)
-        self._message = message = kind()
-        message.header.frame_id = network.frame if sensor.kind == "position" else name
-        noise = simulated_noise(sensor)
-        if sensor.kind == "range":
-            message.max_range, message.variance = math.inf, noise.item()
-            return
-        holder: Any = getattr(message, "pose", None)
-        if hasattr(holder, "covariance"):
-            holder.covariance[::7] = UNKNOWN_VARIANCE
-            if sensor.kind == "position":
-                places = [AXES.index(axis) for axis in sensor.axes]
-                holder.covariance.reshape(6, 6)[np.ix_(places, places)] = noise
-            holder = holder.pose
-        self._point = message.point if holder is None else holder.position
-
-    def publish(self, time_ns: int, values: Floats) -> None:
-        set_stamp(self._message.header, time_ns)
-        numbers = values.tolist()
-        if self._sensor.kind == "range":
-            self._message.range = max(numbers[0], 0.0)
-        else:
-            if self._sensor.kind == "range_bearing":
-                numbers = [numbers[0] * math.cos(numbers[1]), numbers[0] * math.sin(numbers[1])]
-            for axis, number in zip(self._sensor.axes, numbers, strict=True):
-                setattr(self._point, axis, number)
-        self._publisher.publish(self._message)

@@ -1,55 +1,85 @@
 """All use of tf2, which only a full installation of ROS 2 has."""
 
-import numpy as np
+from collections.abc import Callable
+from typing import Any
+
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 
+from rdkf_ros.nodes.base import best_effort
 from rdkf_ros.nodes.conversions import set_stamp
+from rdkf_ros.sensors.frames import link_of, mount_of
+from rdkf_ros.sensors.messages import STATIC_TF_TOPIC, TF_TOPIC
 from rdkf_ros.sensors.sensor import Mount
 
 try:
     import tf2_ros
+    from tf2_msgs.msg import TFMessage
 except ImportError:
     tf2_ros = None
 
 HAS_TF2 = tf2_ros is not None
+QUEUE = 256
+AUTHORITY = "default_authority"  # What tf2's messages call a publisher, which rclpy cannot name.
+
+Listener = Callable[[Any], None]
 
 
 class FrameFinder:
-    """Listens to /tf only from the first question on, since that topic can fill a radio."""
+    """Listens to /tf only from the first need on, since that topic can fill a radio."""
 
     def __init__(self, node: Node, frame: str) -> None:
         self._node, self._frame = node, frame
-        self._buffer: tf2_ros.Buffer | None = None
+        self._buffer: Any = None
+        self._static: dict[str, TransformStamped] = {}
 
     @property
     def is_listening(self) -> bool:
         return self._buffer is not None
 
+    def listen(self, on_moving: Listener | None = None, on_static: Listener | None = None) -> Any:
+        """Pass each message on once tf2 has it. Returns the subscription to /tf."""
+
+        def hear_moving(message: Any) -> None:
+            for transform in message.transforms:
+                self._buffer.set_transform(transform, AUTHORITY)
+            if on_moving:
+                on_moving(message)
+
+        def hear_static(message: Any) -> None:
+            for transform in message.transforms:
+                self._static[link_of(transform)[1]] = transform
+                self._buffer.set_transform_static(transform, AUTHORITY)
+            if on_static:
+                on_static(message)
+
+        self._buffer = tf2_ros.BufferCore()
+        latched = QoSProfile(depth=QUEUE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._node.create_subscription(TFMessage, STATIC_TF_TOPIC, hear_static, latched)
+        return self._node.create_subscription(TFMessage, TF_TOPIC, hear_moving, best_effort(QUEUE))
+
     def find(self, source: str, time_ns: int) -> Mount | str:
-        cure = "give the sensor a `mount` for that frame"
         if not HAS_TF2:
-            return f"tf2 is not installed, so {cure}"
+            return "tf2 is not installed"
+        if not self.is_listening:
+            self.listen()
         try:
-            from tf_transformations import quaternion_matrix
-        except ImportError:
-            return f"install tf_transformations to use tf2, or {cure}"
-        if self._buffer is None:
-            self._buffer = tf2_ros.Buffer()
-            self._listener = tf2_ros.TransformListener(self._buffer, self._node)
-        try:
-            found = self._buffer.lookup_transform(self._frame, source, Time(nanoseconds=time_ns))
+            time = Time(nanoseconds=time_ns)
+            return mount_of(self._buffer.lookup_transform_core(self._frame, source, time))
         except (tf2_ros.TransformException, ValueError) as error:
-            return f"tf2 has no transform ({str(error).strip()}); publish one, or {cure}"
-        turn, shift = found.transform.rotation, found.transform.translation
-        rotation = quaternion_matrix([turn.x, turn.y, turn.z, turn.w])[:3, :3]
-        return Mount(source, rotation, np.array([shift.x, shift.y, shift.z]))
+            return f"tf2 has no transform ({str(error).strip()})"
 
     def forget(self) -> None:
-        """After a jump back, tf2 would refuse all new transforms as old."""
-        if self._buffer is not None:
-            self._buffer.clear()
+        """After a jump back, tf2 would refuse all new transforms as old.
+
+        Static ones are not sent again, and whether `clear` keeps them depends on tf2's version.
+        """
+        if self.is_listening:
+            self._buffer = tf2_ros.BufferCore()
+            for transform in self._static.values():
+                self._buffer.set_transform_static(transform, AUTHORITY)
 
 
 class FrameBroadcaster:

@@ -1,159 +1,245 @@
-"""Measurements from a ROS 2 bag, read with `rosbags`."""
+"""A network's measurements, and their truth, from a bag."""
 
 import math
-import statistics
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.common.refusals import DUPLICATE, Refusal
 from rdkf_ros.config.text import InputError, suggest
 from rdkf_ros.filtering.model import NANOSECONDS
+from rdkf_ros.offline.bags.clocks import Clocks, Leads
+from rdkf_ros.offline.bags.storage import SUFFIXES, Channel, absolute, is_tf
+from rdkf_ros.offline.bags.transform_tree import TransformTree
 from rdkf_ros.offline.recording import Recording
-from rdkf_ros.sensors.messages import stamp_ns, to_measurement, types_for
-from rdkf_ros.sensors.sensor import Measurement, Sensor
+from rdkf_ros.offline.spool import Spool
+from rdkf_ros.sensors.messages import STATIC_TF_TOPIC, TF_TOPIC, Scan, types_for
+from rdkf_ros.sensors.sensor import Measurement, Mount, Sensor
+from rdkf_ros.sensors.sensor_reader import SensorReader
+from rdkf_ros.sensors.topic_clashes import topic_clashes
 
-SUFFIXES = (".db3", ".mcap")
-SAMPLED = 101
-# Simulated time drifts against the recorder's, but a stamp this far from its topic's is wrong.
+if TYPE_CHECKING:
+    from rdkf_ros.offline.bags.bag import Bag
+
+# A stamp this far from its topic's others is wrong.
 STRAY_NS = 3600 * NANOSECONDS
+STRAY = Refusal("stray_stamp", "a stamp is over an hour from those around it")
 
 
 def is_bag(path: Path) -> bool:
     return path.is_dir() or path.suffix in SUFFIXES or path.name == "metadata.yaml"
 
 
-def read_bag(recording: Recording, truth_topic: str | None) -> None:
+def open_bag(path: Path) -> "Bag":
     try:
-        from rosbags.highlevel import AnyReader
-        from rosbags.typesys import Stores, get_typestore
-    except ImportError:
-        raise RdkfError("reading a bag needs the package rosbags: pip install rosbags") from None
-    path = recording.path
+        from rdkf_ros.offline.bags.bag import Bag
+    except ImportError as error:
+        cure = "pip install rosbags mcap"
+        raise RdkfError(f"reading a bag needs the packages rosbags and mcap: {cure}") from error
+    return Bag(path)
+
+
+def read_bag(recording: Recording, truth: str | None) -> None:
+    """`truth` is a topic, or else a tf frame."""
+    with usual_fields(recording.path):
+        _BagReader(recording).read(truth)
+
+
+@contextmanager
+def usual_fields(path: Path) -> Iterator[None]:
+    """A bag brings its own definitions, which may differ from the standard ones of their name."""
     try:
-        # Bags from before Iron hold no message definitions.
-        humble = get_typestore(Stores.ROS2_HUMBLE)
-        with AnyReader(_files_of(path), default_typestore=humble) as reader:
-            _Bag(reader, recording).read(truth_topic)
-    except RdkfError:
-        raise
-    except Exception as error:  # A damaged bag fails in whichever library meets the damage.
-        raise InputError(path, None, f"cannot be read as a ROS 2 bag: {error}") from error
+        yield
+    except AttributeError as error:
+        if not (kind := getattr(error.obj, "__msgtype__", None)):
+            raise
+        cause = f"defines {kind} without the usual field {error.name!r}"
+        raise InputError(path, None, cause) from None
 
 
-def _files_of(path: Path) -> list[Path]:
-    folder = path.parent if path.name == "metadata.yaml" else path
-    if not folder.is_dir() or (folder / "metadata.yaml").exists():
-        return [folder]
-    # A recorder that was killed leaves its files without the metadata.
-    files = sorted(file for file in folder.iterdir() if file.suffix in SUFFIXES)
-    if not files:
-        raise InputError(path, None, "is a folder with no metadata.yaml, .db3 or .mcap file in it")
-    return files
+class _Source:
+    """A sensor or the truth, and what has been seen of its messages."""
+
+    def __init__(self, name: str | None, topic: str, reader: SensorReader) -> None:
+        self.name, self.topic, self.reader = name, topic, reader
+        sensor = reader.sensor
+        self.label = f"the tf frame {', '.join(sensor.tf)}" if sensor.tf else topic
+        if sensor.frame_id is not None:
+            self.label += f" in frame {sensor.frame_id!r}"
+        self.unstamped = self.jumped = 0
+        self._time: int | None = None
+        self._seen: set[tuple[bytes, str | None]] = set()
+
+    def is_repeat(self, measurement: Measurement) -> bool:
+        if measurement.time_ns != self._time:
+            self._time, self._seen = measurement.time_ns, set()
+        count = len(self._seen)
+        self._seen.add((measurement.values.tobytes(), measurement.target))
+        return len(self._seen) == count
 
 
-class _Bag:
-    def __init__(self, reader: Any, recording: Recording) -> None:
-        self._reader, self._recording, self._network = reader, recording, recording.network
-        self._connections: dict[str, list[Any]] = {}
-        for connection in reader.connections:
-            self._connections.setdefault(_absolute(connection.topic), []).append(connection)
-        self._offsets: dict[str, int | None] = {}
-        self._common_offset = 0
+class _BagReader:
+    """Copies the messages that it may need to a spool, so that a large bag is read only once."""
 
-    def read(self, truth_topic: str | None) -> None:
-        topics = self._sensor_topics()
-        truth = Sensor(axes=self._network.model.axes)
-        if truth_topic:
-            if truth_topic not in self._connections:
-                hint = suggest(truth_topic, self._connections)
-                raise self._error(f"the truth {truth_topic} is no file, and no topic here; {hint}")
-            self._check_type(truth_topic, truth)
-        self._compare_clocks([*topics.values(), *filter(None, [truth_topic])])
+    def __init__(self, recording: Recording) -> None:
+        self._recording, self._network = recording, recording.network
+        self._bag = open_bag(recording.path)
+        self._spool: Spool[tuple[int, bytes]] = Spool()
+        self._channels: list[Channel] = []
+        self._sources: dict[str, list[_Source]] = {}
+        self._truth_fault = "it has no messages"
+
+    def read(self, truth: str | None) -> None:
+        network, warnings = self._network, self._recording.warnings
+        topics = {
+            name: TF_TOPIC if sensor.tf else absolute(network.measurement_topic(name))
+            for name, sensor in network.sensors.items()
+        }
+        self._copy({*topics.values(), *([absolute(truth)] if truth else [])})
+        warnings += [*self._bag.warnings, *topic_clashes(network.sensors)]
+        self._add_sensors(topics)
+        if truth:
+            is_topic = absolute(truth) in self._bag.topics
+            sensor = Sensor(axes=network.model.axes, tf=() if is_topic else (truth.lstrip("/"),))
+            self._add_source(None, absolute(truth) if is_topic else TF_TOPIC, sensor)
+        self._clocks = self._compare_clocks()
+        self._check_matches(truth)
+        for source, arrival, scan in self._scans():
+            self._add_scan(source, arrival, scan)
+        if truth and not self._recording.truth:
+            raise self._error(f"the truth {truth} cannot be used: {self._truth_fault}")
+        self._warn()
+
+    def _copy(self, topics: set[str]) -> None:
+        numbers: dict[Channel, int] = {}
+        for channel, arrival, data in self._bag.messages(lambda c: c.topic in topics or is_tf(c)):
+            if not 0 <= arrival < 2**63:
+                raise self._error(f"is damaged: a message of {channel.topic} arrived at {arrival}")
+            self._spool.add(arrival, (numbers.setdefault(channel, len(numbers)), data))
+        self._channels = list(numbers)
+
+    def _add_sensors(self, topics: dict[str, str]) -> None:
+        known, missing = self._bag.topics, []
         for name, topic in topics.items():
-            for time, item in self._measurements(topic, self._network.sensors[name]):
-                self._recording.add(name, time, item)
-        if truth_topic:
-            self._read_truth(truth_topic, truth)
-
-    def _sensor_topics(self) -> dict[str, str]:
-        found, missing = {}, []
-        for name, sensor in self._network.sensors.items():
-            topic = _absolute(self._network.measurement_topic(name))
-            if topic in self._connections:
-                self._check_type(topic, sensor)
-                found[name] = topic
+            if topic in known:
+                self._add_source(name, topic, self._network.sensors[name])
             else:
-                missing.append(f"no topic {topic} for {name}; {suggest(topic, self._connections)}")
-        if not found:
+                missing.append(f"no topic {topic} for {name}; {suggest(topic, known)}")
+        if not self._sources:
             raise self._error("has none of the network's topics: " + "\n  ".join(missing[:5]))
         self._recording.warnings += [f"the bag has {line}" for line in missing]
-        return found
 
-    def _check_type(self, topic: str, sensor: Sensor) -> None:
-        for connection in self._connections[topic]:
-            if connection.msgtype not in types_for(sensor):
-                wanted = ", ".join(types_for(sensor))
-                raise self._error(f"{topic} is a {connection.msgtype}, and must be one of {wanted}")
+    def _add_source(self, name: str | None, topic: str, sensor: Sensor) -> None:
+        network, wanted = self._network, types_for(sensor)
+        for kind in () if sensor.tf else sorted(self._bag.topics[topic] - set(wanted)):
+            cure = "; for a tf frame, give its name and no topic" if topic == TF_TOPIC else ""
+            raise self._error(f"{topic} is a {kind}, and must be one of {', '.join(wanted)}{cure}")
+        many = network.has_many_targets
+        reader = SensorReader(
+            sensor, network.frame, self._find_frame, network.origin, has_many_targets=many
+        )
+        self._sources.setdefault(topic, []).append(_Source(name, topic, reader))
 
-    def _compare_clocks(self, topics: list[str]) -> None:
-        """Find each topic's stamps' offset from the recorder's clock, and one for all of them."""
-        for topic in topics:
-            stamps = ((stamp_ns(m), time) for time, m in islice(self._messages(topic), SAMPLED))
-            offsets = [stamp - time for stamp, time in stamps if stamp]
-            self._offsets[topic] = statistics.median_low(offsets) if offsets else None
-        known = [offset for offset in self._offsets.values() if offset is not None]
-        self._common_offset = statistics.median_high(known) if known else 0
-        for topic in self._offsets:
-            if shift := self._shift(topic):
-                self._recording.warnings.append(
-                    f"the stamps of {topic} are from another clock than the other topics'; "
-                    f"they were moved by {shift / NANOSECONDS:+,.3f} s"
+    def _messages(self, topics: Container[str]) -> Iterator[tuple[Channel, int, Any]]:
+        for arrival, (number, data) in self._spool:
+            if (channel := self._channels[number]).topic in topics:
+                yield channel, arrival, self._bag.decode(channel, data)
+
+    def _scans(self) -> Iterator[tuple[_Source, int, Scan]]:
+        followers = [source.reader.targets for source in self._sources.get(TF_TOPIC, ())]
+        # A static transform holds from the start, however late the recorder got it.
+        for _, _, message in self._messages([STATIC_TF_TOPIC]) if followers else ():
+            for targets in () if isinstance(message, Refusal) else followers:
+                targets.add_static(message)
+        for channel, arrival, message in self._messages(self._sources):
+            for source in self._sources[channel.topic]:
+                if isinstance(message, Refusal):
+                    yield source, arrival, Scan(0, "", message)
+                else:
+                    yield from ((source, arrival, scan) for scan in source.reader.scans(message))
+
+    def _compare_clocks(self) -> Clocks:
+        leads = {source.label: Leads() for source in self._all_sources()}
+        for source, arrival, scan in self._scans():
+            leads[source.label].add(arrival, scan.stamp_ns)
+        return Clocks(leads, self._network.max_age_ns)
+
+    def _check_matches(self, truth: str | None) -> None:
+        faults = []
+        for source in self._all_sources():
+            if not (fault := source.reader.mismatch()):
+                continue
+            if source.name is None:
+                hint = suggest(truth or "", self._bag.topics)
+                also = f". Nor is it a tf frame: {fault}" if TF_TOPIC in self._bag.topics else ""
+                raise self._error(f"the truth {truth} is no file, and no topic here; {hint}{also}")
+            faults.append(f"{source.name}: {fault}")
+        if len(faults) == sum(source.name is not None for source in self._all_sources()):
+            raise self._error("has nothing for any sensor:\n  " + "\n  ".join(faults[:5]))
+        self._recording.warnings += faults
+
+    def _add_scan(self, source: _Source, arrival: int, scan: Scan) -> None:
+        expected = self._clocks.time_at(arrival)
+        time = expected
+        if scan.stamp_ns:
+            time = scan.stamp_ns + self._clocks.shifts.get(source.label, 0)
+        elif expected and not isinstance(scan.readings, Refusal):
+            source.unstamped += 1
+        is_stray = abs(time - expected) > STRAY_NS
+        source.jumped += not (is_stray or self._clocks.is_near(time, expected))
+        items = [STRAY] if is_stray else source.reader.measure(scan, time)
+        if source.name is None and len(items) > 1 and not self._network.has_many_targets:
+            raise self._error(f"the truth {source.label} holds several targets at one time")
+        for item in items:
+            if isinstance(item, Refusal) and item.reason == "no_origin":
+                raise self._error(f"{source.label}: {item}")
+            if isinstance(item, Measurement) and source.is_repeat(item):
+                item = DUPLICATE
+            if source.name is None:
+                self._add_truth(item)
+            else:
+                self._recording.add(source.name, time, item)
+
+    def _add_truth(self, item: Measurement | Refusal) -> None:
+        if isinstance(item, Refusal):
+            self._truth_fault = item.detail
+        elif item.is_empty or not math.isfinite(item.values.sum()):
+            self._truth_fault = "it has no finite position"
+        else:
+            self._recording.truth.add(item.time_ns, item.values.tolist())
+
+    def _find_frame(self, source: str, time_ns: int) -> Mount | str:
+        return self._tree.find(source, time_ns)
+
+    @cached_property
+    def _tree(self) -> TransformTree:
+        """Decoded only if a frame is asked for, since /tf is often a bag's busiest topic."""
+        tree = TransformTree(self._network.frame, self._clocks)
+        for channel, arrival, message in self._messages([TF_TOPIC, STATIC_TF_TOPIC]):
+            if is_tf(channel) and not isinstance(message, Refusal):
+                tree.add(message, arrival, is_static=channel.topic == STATIC_TF_TOPIC)
+        return tree
+
+    def _warn(self) -> None:
+        warnings = self._clocks.warnings + (self._tree.warnings() if "_tree" in vars(self) else [])
+        for source in self._all_sources():
+            if count := source.unstamped:
+                zeros = f"{count} messages of {source.label} have a zero stamp"
+                warnings.append(f"{zeros}; their arrival was used")
+            if count := source.jumped:
+                warnings.append(
+                    f"{count} stamps of {source.label} are out of step with its others, as when a "
+                    "clock is set during a recording; they were used as they are"
                 )
+            if mix_up := source.reader.mix_up():
+                warnings.append(f"{source.name or source.label}: {mix_up}")
+        self._recording.warnings += dict.fromkeys(warnings)
 
-    def _shift(self, topic: str) -> int:
-        offset = self._offsets[topic]
-        shift = 0 if offset is None else self._common_offset - offset
-        return shift if abs(shift) > self._network.max_age_ns else 0
-
-    def _measurements(
-        self, topic: str, sensor: Sensor
-    ) -> Iterator[tuple[int, Measurement | Refusal]]:
-        shift, unstamped, previous = self._shift(topic), 0, None
-        for recorded, message in self._messages(topic):
-            stamp, expected = stamp_ns(message), recorded + self._common_offset
-            time = stamp + shift if stamp else expected
-            unstamped += not stamp and expected != 0
-            item = to_measurement(message, time, sensor, self._network.frame)
-            if abs(time - expected) > STRAY_NS:
-                item = Refusal("stray_stamp", "a stamp is over an hour from those around it")
-            elif isinstance(item, Measurement):
-                key, previous = previous, (time, item.values.tobytes())
-                item = DUPLICATE if key == previous else item
-            yield time, item
-        if unstamped:
-            warning = f"{unstamped} messages of {topic} have a zero stamp; their arrival was used"
-            self._recording.warnings.append(warning)
-
-    def _read_truth(self, topic: str, sensor: Sensor) -> None:
-        cause = "it has no messages"
-        for time, item in self._measurements(topic, sensor):
-            if isinstance(item, Refusal):
-                cause = item.detail
-            elif math.isfinite(item.values.sum()):
-                self._recording.truth.add(time, item.values.tolist())
-        if not self._recording.truth:
-            raise self._error(f"the truth {topic} cannot be used: {cause}")
-
-    def _messages(self, topic: str) -> Iterator[tuple[int, Any]]:
-        for connection, time, data in self._reader.messages(self._connections[topic]):
-            yield time, self._reader.deserialize(data, connection.msgtype)
+    def _all_sources(self) -> list[_Source]:
+        return [source for sources in self._sources.values() for source in sources]
 
     def _error(self, cause: str) -> InputError:
         return InputError(self._recording.path, None, cause)
-
-
-def _absolute(topic: str) -> str:
-    return "/" + topic.lstrip("/")

@@ -2,22 +2,29 @@
 
 import pickle
 import sqlite3
+import weakref
 from collections.abc import Iterator
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 
 
+def private_database(owner: object, schema: str) -> sqlite3.Connection:
+    """A database in a temporary file, which is deleted with its owner."""
+    database = sqlite3.connect("", check_same_thread=False)  # Any thread may collect the owner.
+    database.executescript(f"PRAGMA cache_size = -256; {schema}")
+    weakref.finalize(owner, database.close)
+    return database
+
+
 class Spool(Generic[Item]):
     """Items of the same time keep the order in which they were added."""
 
     def __init__(self) -> None:
-        # With an empty name SQLite makes a private file, and deletes it on closing.
-        self._database = sqlite3.connect("")
-        self._database.executescript(
-            "PRAGMA cache_size = -256;"
+        self._database = private_database(
+            self,
             "CREATE TABLE items (time INTEGER, number INTEGER, item BLOB,"
-            " PRIMARY KEY (time, number)) WITHOUT ROWID"
+            " PRIMARY KEY (time, number)) WITHOUT ROWID",
         )
         self._count = 0
 
@@ -41,6 +48,3 @@ class Spool(Generic[Item]):
     def __iter__(self) -> Iterator[tuple[int, Item]]:
         for time, item in self._database.execute("SELECT time, item FROM items ORDER BY 1, number"):
             yield time, pickle.loads(item)
-
-    def __del__(self) -> None:
-        self._database.close()

@@ -5,8 +5,13 @@ import math
 import numpy as np
 
 from rdkf_ros.common.arrays import Floats
-from rdkf_ros.sensors.sensor import Measurement, Sensor, pose_of
-from rdkf_ros.sensors.sensor_model import POINT_MESSAGES, Observation, SensorModel
+from rdkf_ros.common.refusals import Refusal
+from rdkf_ros.sensors.frames import propagated, seen_from
+from rdkf_ros.sensors.messages import POINT_MESSAGES, Reading
+from rdkf_ros.sensors.sensor import Measurement, Mount, Sensor, pose_of
+from rdkf_ros.sensors.sensor_model import Observation, SensorModel
+
+STEEPEST = math.pi / 2 + 0.1  # Noise may carry an elevation a little past the vertical.
 
 
 class Bearing(SensorModel):
@@ -31,6 +36,38 @@ class Bearing(SensorModel):
         angles = [math.atan2(y, x) - (sensor.yaw or 0.0), math.atan2(z, math.hypot(x, y))]
         return np.array(angles[: len(sensor.columns)])
 
+    def measure(
+        self, sensor: Sensor, reading: Reading, time_ns: int, mount: Mount | None
+    ) -> Measurement | Refusal:
+        size = len(sensor.axes)
+        offset, covariance = seen_from(sensor, reading, mount, size)
+        if not (reading.values.any() and offset.any()):
+            return Refusal("out_of_range", "a vector of length zero has no direction")
+        if not np.isfinite(offset).all():
+            return Refusal("not_finite", f"a direction is {reading.values.tolist()}")
+        offset = np.append(offset, 0.0)[:3]
+        values = self.exact(sensor, offset)
+        if covariance is not None:
+            with np.errstate(all="ignore"):
+                covariance = propagated(
+                    covariance, self.misses(sensor, values, offset)[1][:, :size]
+                )
+        return Measurement(time_ns, values, covariance, mount.translation if mount else None)
+
+    def reading(self, sensor: Sensor, values: Floats, noise: Floats) -> Reading:
+        ray = _ray(values[0] + (sensor.yaw or 0.0), *values[1:])
+        to_ray = np.linalg.pinv(self.misses(sensor, values, ray)[1])
+        return Reading(ray, propagated(noise, to_ray), form="direction")
+
+    def fault(self, measurement: Measurement) -> Refusal | None:
+        for elevation in measurement.values[1:]:
+            if abs(elevation) > STEEPEST:
+                detail = (
+                    f"an elevation of {elevation:g} rad is past the vertical; is it in degrees?"
+                )
+                return Refusal("bad_angle", detail)
+        return None
+
     def observation(self, sensor: Sensor, measurement: Measurement) -> Observation:
         observation, values = super().observation(sensor, measurement), measurement.values.copy()
         values[0] += self.pose(sensor, measurement)[1]
@@ -50,7 +87,9 @@ class Bearing(SensorModel):
         return (values - angles + math.pi) % math.tau - math.pi, jacobians
 
     def locus(self, observation: Observation, directions: Floats, distances: Floats) -> Floats:
-        bearing, elevation = np.append(observation.values, 0.0)[:2]
-        level = math.cos(elevation)
-        ray = np.array([level * math.cos(bearing), level * math.sin(bearing), math.sin(elevation)])
-        return observation.origin + distances[:, None] * ray
+        return observation.origin + distances[:, None] * _ray(*observation.values)
+
+
+def _ray(bearing: float, elevation: float = 0.0) -> Floats:
+    level = math.cos(elevation)
+    return np.array([level * math.cos(bearing), level * math.sin(bearing), math.sin(elevation)])

@@ -1,36 +1,62 @@
-"""ROS messages as measurements. Live nodes and bags share this; it only reads attributes."""
+"""What ROS messages hold. Live nodes and bags share this; it only reads attributes."""
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.refusals import Refusal
-from rdkf_ros.filtering.model import AXES, NANOSECONDS
-from rdkf_ros.sensors.sensor import LARGEST_VALUE, LARGEST_VARIANCE, Measurement, Mount, Sensor
+from rdkf_ros.filtering.model import NANOSECONDS
+from rdkf_ros.sensors.geodetic import is_place
+from rdkf_ros.sensors.sensor import Sensor
 
 MESSAGE_TYPES = {
     "PointStamped": "geometry_msgs/msg/PointStamped",
     "PoseStamped": "geometry_msgs/msg/PoseStamped",
     "PoseWithCovarianceStamped": "geometry_msgs/msg/PoseWithCovarianceStamped",
     "Odometry": "nav_msgs/msg/Odometry",
+    "TransformStamped": "geometry_msgs/msg/TransformStamped",
+    "PoseArray": "geometry_msgs/msg/PoseArray",
+    "Detection3DArray": "vision_msgs/msg/Detection3DArray",
+    "NavSatFix": "sensor_msgs/msg/NavSatFix",
+    "Vector3Stamped": "geometry_msgs/msg/Vector3Stamped",
     "Range": "sensor_msgs/msg/Range",
 }
-# Rotations are often typed to a few digits, such as 1.571 for a quarter turn.
-NEGLIGIBLE = 2e-3
+# Those that hold the target, or several, as points in a frame.
+POINT_MESSAGES = tuple(MESSAGE_TYPES)[:7]
+TF_TOPIC, STATIC_TF_TOPIC = "/tf", "/tf_static"
+# Of sensor_msgs/NavSatStatus and NavSatFix.
+STATUS_FIX, COVARIANCE_UNKNOWN, COVARIANCE_KNOWN = 0, 0, 3
 
-# Finds the pose of a frame at a time in nanoseconds, or says why it cannot.
-Lookup = Callable[[str, int], Mount | str]
+
+class Reading(NamedTuple):
+    """One thing that a message reports, before any transform."""
+
+    values: Floats  # (x, y, z), a range, or latitude, longitude and altitude.
+    covariance: Floats | None = None
+    target: str | None = None
+    form: Literal["point", "direction", "range", "fix"] = "point"
+
+    @property
+    def is_zero(self) -> bool:
+        values = self.values[:2] if self.form == "fix" else self.values
+        return all(value == 0 or math.isnan(value) for value in values.tolist())
+
+
+class Scan(NamedTuple):
+    """All that a sensor reported at one stamp, in one frame."""
+
+    stamp_ns: int
+    frame: str
+    readings: list[Reading] | Refusal
 
 
 def types_for(sensor: Sensor) -> list[str]:
     """The full names of the message types that a sensor can read."""
-    if sensor.message_type:
-        return [MESSAGE_TYPES[sensor.message_type]]
-    is_range = sensor.kind == "range"
-    return [full for name, full in MESSAGE_TYPES.items() if (name == "Range") == is_range]
+    names = [sensor.message_type] if sensor.message_type else sensor.model.messages
+    return [MESSAGE_TYPES[name] for name in names]
 
 
 def stamp_ns(message: Any) -> int:
@@ -38,109 +64,91 @@ def stamp_ns(message: Any) -> int:
     return int(stamp.sec) * NANOSECONDS + int(stamp.nanosec)
 
 
+def frame_of(message: Any) -> str:
+    frame = message.header.frame_id
+    if not frame and len(getattr(message, "detections", ())):
+        frame = message.detections[0].header.frame_id
+    return frame.lstrip("/")
+
+
+def vector_of(vector: Any) -> Floats:
+    return np.array([vector.x, vector.y, vector.z], float)
+
+
 def point_of(message: Any) -> tuple[Floats, Floats | None]:
-    """A message's position, and its covariance if it has one."""
+    """The position in a message's `pose`, and its covariance if it has one."""
+    pose = message.pose
+    if not hasattr(pose, "covariance"):
+        return vector_of(pose.position), None
+    return vector_of(pose.pose.position), np.asarray(pose.covariance, float).reshape(6, 6)[:3, :3]
+
+
+def readings_of(message: Any) -> list[Reading] | Refusal:
+    """The readings in a message of one of `MESSAGE_TYPES`, or why it has none."""
+    for field, read in _READERS.items():
+        if hasattr(message, field):
+            return read(message)
+    return Refusal("unreadable", "a message lacks the usual fields of its type")
+
+
+def _transform(message: Any) -> list[Reading]:
+    child = message.child_frame_id.lstrip("/")
+    return [Reading(vector_of(message.transform.translation), target=child or None)]
+
+
+def _detection(detection: Any) -> Reading:
+    """The likeliest hypothesis's pose. Many detectors leave that at zero, and fill only the box."""
+    point: Floats = np.zeros(3)
     covariance = None
-    if hasattr(message, "point"):
-        point = message.point
-    elif hasattr(message.pose, "covariance"):
-        point = message.pose.pose.position
-        covariance = np.asarray(message.pose.covariance, float).reshape(6, 6)[:3, :3]
-    else:
-        point = message.pose.position
-    return np.array([point.x, point.y, point.z], float), covariance
+    if len(detection.results):
+        point, covariance = point_of(max(detection.results, key=_score))
+    if not point.any():
+        point = vector_of(detection.bbox.center.position)
+    name = getattr(detection, "id", None) or getattr(detection, "tracking_id", None)
+    return Reading(point, covariance, name or None)
 
 
-def to_measurement(
-    message: Any, time_ns: int, sensor: Sensor, frame: str, lookup: Lookup | None = None
-) -> Measurement | Refusal:
-    """Read a message into the network's `frame`. An empty frame is the mount's, or `frame`."""
-    source = message.header.frame_id.lstrip("/") or (sensor.mount.frame if sensor.mount else frame)
-    mount = None
-    has_pose = sensor.position is not None and (sensor.kind == "range" or sensor.yaw is not None)
-    if source != frame and not has_pose:
-        found = _mount_of(source, time_ns, sensor, lookup)
-        if isinstance(found, str):
-            detail = f"a measurement is in frame {source!r} and the network in {frame!r}: {found}"
-            return Refusal("frame", detail)
-        mount = found
-    if sensor.kind == "range":
-        return _range(message, time_ns, mount)
-    point, covariance = point_of(message)
-    if sensor.covariance is not None:
-        covariance = None
-    if sensor.kind == "range_bearing":
-        is_absolute = source == frame
-        return _range_and_bearing(
-            point, covariance, time_ns, sensor, mount, is_absolute=is_absolute
-        )
-    axes = [AXES.index(axis) for axis in sensor.axes]
-    if mount is None:
-        return Measurement(
-            time_ns, point[axes], None if covariance is None else covariance[np.ix_(axes, axes)]
-        )
-    return Measurement(time_ns, *_transformed(point, covariance, mount, axes))
+def _score(result: Any) -> float:
+    """In ROS 1 and up to Foxy, the score is the result's own."""
+    return result.hypothesis.score if hasattr(result, "hypothesis") else result.score
 
 
-def _mount_of(source: str, time_ns: int, sensor: Sensor, lookup: Lookup | None) -> Mount | str:
-    if sensor.mount and sensor.mount.frame == source:
-        return sensor.mount
-    return lookup(source, time_ns) if lookup else "give the sensor a `mount` for that frame"
-
-
-def _transformed(
-    point: Floats, covariance: Floats | None, mount: Mount, axes: list[int]
-) -> tuple[Floats, Floats | None]:
-    """The measured axes. Rubbish on an axis that does not enter them is left out."""
-    rotation = mount.rotation[axes]
-    needed = np.abs(rotation).max(axis=0) > NEGLIGIBLE
-    with np.errstate(all="ignore"):
-        kept = needed | (np.abs(point) < LARGEST_VALUE)
-        values = rotation[:, kept] @ point[kept] + mount.translation[axes]
-        if covariance is None:
-            return values, None
-        block = covariance[np.ix_(needed, needed)]
-        block = np.where(np.abs(block) < LARGEST_VARIANCE, block, np.nan)
-        return values, rotation[:, needed] @ block @ rotation[:, needed].T
-
-
-def _range(message: Any, time_ns: int, mount: Mount | None) -> Measurement | Refusal:
+def _range(message: Any) -> list[Reading] | Refusal:
     value, low, high = float(message.range), message.min_range, message.max_range
+    if math.isinf(value):  # REP 117
+        meaning = "nothing was seen" if value > 0 else "something is too near to measure"
+        return Refusal("out_of_range", f"a range is {value:+}: {meaning}")
     if low < high and (value < low or value > high):
         detail = f"a range of {value:g} lies outside the message's limits, {low:g} to {high:g}"
         return Refusal("out_of_range", detail)
-    variance = getattr(message, "variance", None)  # Bags from before Iron have none.
-    return Measurement(
-        time_ns,
-        np.array([value]),
-        None if variance is None else np.array([[variance]], float),
-        mount.translation if mount else None,
-    )
+    variance = getattr(message, "variance", None)  # There is none before Iron.
+    covariance = None if variance is None else np.array([[variance]], float)
+    return [Reading(np.array([value]), covariance, form="range")]
 
 
-def _range_and_bearing(
-    point: Floats,
-    covariance: Floats | None,
-    time_ns: int,
-    sensor: Sensor,
-    mount: Mount | None,
-    *,
-    is_absolute: bool,
-) -> Measurement:
-    """The message holds the target as a point, usually in the sensor's own frame."""
-    (x, y), position, yaw = point[:2].tolist(), None, None
-    if mount:
-        turned = Mount(mount.frame, mount.rotation, np.zeros(3))
-        point, covariance = _transformed(point, covariance, turned, [0, 1])
-        x, y = point.tolist()
-        position, yaw = mount.translation, 0.0
-    elif is_absolute and sensor.position is not None:
-        x, y, yaw = x - sensor.position[0], y - sensor.position[1], 0.0
-    # Where (x, y) is along the network's axes, the file's heading must not turn it again.
-    heading = sensor.yaw or 0.0 if yaw is not None else 0.0
-    values = np.array([math.hypot(x, y), math.atan2(y, x) - heading])
-    if covariance is not None:
-        with np.errstate(all="ignore"):
-            to_polar = np.array([[x, y], [-y, x]]) / [[values[0]], [values[0] ** 2]]
-            covariance = to_polar @ covariance[:2, :2] @ to_polar.T
-    return Measurement(time_ns, values, covariance, position, yaw)
+def _fix(message: Any) -> list[Reading] | Refusal:
+    if (status := message.status.status) < STATUS_FIX:
+        return Refusal("no_gps_fix", f"the receiver has no fix: its status is {status}")
+    latitude, longitude = message.latitude, message.longitude
+    if not is_place(latitude, longitude):
+        return Refusal("not_finite", f"latitude {latitude:g}, longitude {longitude:g} is no place")
+    covariance = None
+    if message.position_covariance_type != COVARIANCE_UNKNOWN:
+        covariance = np.asarray(message.position_covariance, float).reshape(3, 3)
+        if message.position_covariance_type != COVARIANCE_KNOWN:
+            covariance = np.diag(covariance.diagonal())
+    values = np.array([latitude, longitude, message.altitude], float)
+    return [Reading(values, covariance, form="fix")]
+
+
+# By a field that tells the type, since the classes of a bag's messages are not ROS's own.
+_READERS: dict[str, Callable[[Any], list[Reading] | Refusal]] = {
+    "pose": lambda message: [Reading(*point_of(message))],
+    "point": lambda message: [Reading(vector_of(message.point))],
+    "range": _range,
+    "poses": lambda message: [Reading(vector_of(pose.position)) for pose in message.poses],
+    "detections": lambda message: [_detection(item) for item in message.detections],
+    "transform": _transform,
+    "vector": lambda message: [Reading(vector_of(message.vector), form="direction")],
+    "latitude": _fix,
+}

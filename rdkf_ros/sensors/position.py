@@ -6,8 +6,12 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering.model import AXES
-from rdkf_ros.sensors.sensor import Sensor
-from rdkf_ros.sensors.sensor_model import POINT_MESSAGES, SensorModel
+from rdkf_ros.sensors.frames import transformed
+from rdkf_ros.sensors.messages import POINT_MESSAGES, Reading
+from rdkf_ros.sensors.sensor import Measurement, Mount, Sensor
+from rdkf_ros.sensors.sensor_model import SensorModel
+
+UNKNOWN_VARIANCE = 1e6  # What messages state for an axis that is not measured.
 
 
 class Position(SensorModel):
@@ -28,6 +32,20 @@ class Position(SensorModel):
         selector = _selector(sensor.axes)
         jacobians = np.broadcast_to(selector, offsets.shape[:-1] + selector.shape)
         return values - offsets @ selector.T, jacobians
+
+    def measure(
+        self, sensor: Sensor, reading: Reading, time_ns: int, mount: Mount | None
+    ) -> Measurement:
+        axes = [AXES.index(axis) for axis in sensor.axes]
+        if mount:
+            return Measurement(time_ns, *transformed(reading, mount, axes))
+        covariance = None if reading.covariance is None else reading.covariance[axes][:, axes]
+        return Measurement(time_ns, reading.values[axes], covariance)
+
+    def reading(self, sensor: Sensor, values: Floats, noise: Floats) -> Reading:
+        selector = _selector(sensor.axes)
+        unmeasured = np.diag(UNKNOWN_VARIANCE * (1 - selector.sum(axis=0)))
+        return Reading(values @ selector, selector.T @ noise @ selector + unmeasured)
 
 
 @cache

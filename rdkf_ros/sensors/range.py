@@ -4,7 +4,9 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.refusals import Refusal
-from rdkf_ros.sensors.sensor import Measurement, Sensor
+from rdkf_ros.sensors.frames import seen_from
+from rdkf_ros.sensors.messages import Reading
+from rdkf_ros.sensors.sensor import Measurement, Mount, Sensor
 from rdkf_ros.sensors.sensor_model import Observation, SensorModel
 
 
@@ -24,6 +26,22 @@ class Range(SensorModel):
     def misses(self, sensor: Sensor, values: Floats, offsets: Floats) -> tuple[Floats, Floats]:
         ranges = np.sqrt(np.add.reduce(offsets * offsets, axis=-1, keepdims=True) + 1e-18)
         return values - ranges, (offsets / ranges)[..., None, :]
+
+    def measure(
+        self, sensor: Sensor, reading: Reading, time_ns: int, mount: Mount | None
+    ) -> Measurement:
+        values = reading.values
+        if reading.form != "range":  # A tf frame.
+            values = self.exact(sensor, seen_from(sensor, reading, mount, 3)[0])
+        return Measurement(
+            time_ns, values, reading.covariance, mount.translation if mount else None
+        )
+
+    def reading(self, sensor: Sensor, values: Floats, noise: Floats) -> Reading:
+        distance = max(values.item(), 0.0)
+        if sensor.tf:
+            return Reading(np.array([distance, 0.0, 0.0]))
+        return Reading(np.array([distance]), noise, form="range")
 
     def fault(self, measurement: Measurement) -> Refusal | None:
         return negative_range(measurement)

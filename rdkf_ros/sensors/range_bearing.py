@@ -6,10 +6,12 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.refusals import Refusal
-from rdkf_ros.sensors.position import Position
+from rdkf_ros.sensors.frames import propagated, seen_from
+from rdkf_ros.sensors.messages import POINT_MESSAGES, Reading
+from rdkf_ros.sensors.position import UNKNOWN_VARIANCE, Position
 from rdkf_ros.sensors.range import negative_range
-from rdkf_ros.sensors.sensor import Measurement, Sensor, covariance_of, pose_of
-from rdkf_ros.sensors.sensor_model import NO_ORIGIN, POINT_MESSAGES, Observation
+from rdkf_ros.sensors.sensor import Measurement, Mount, Sensor, covariance_of, pose_of
+from rdkf_ros.sensors.sensor_model import NO_ORIGIN, Observation
 
 
 class RangeBearing(Position):
@@ -25,6 +27,23 @@ class RangeBearing(Position):
     def exact(self, sensor: Sensor, offset: Floats) -> Floats:
         x, y, _ = offset
         return np.array([math.hypot(x, y), math.atan2(y, x) - (sensor.yaw or 0.0)])
+
+    def measure(
+        self, sensor: Sensor, reading: Reading, time_ns: int, mount: Mount | None
+    ) -> Measurement:
+        (x, y), covariance = seen_from(sensor, reading, mount, 2)
+        values = self.exact(sensor, np.array([x, y, 0.0]))
+        with np.errstate(all="ignore"):
+            to_polar = np.array([[x, y], [-y, x]]) / [[values[0]], [values[0] ** 2]]
+        position = mount.translation if mount else None
+        return Measurement(time_ns, values, propagated(covariance, to_polar), position, 0.0)
+
+    def reading(self, sensor: Sensor, values: Floats, noise: Floats) -> Reading:
+        distance, heading = values[0], values[1] + (sensor.yaw or 0.0)
+        cos, sin = math.cos(heading), math.sin(heading)
+        jacobian = np.array([[cos, -distance * sin], [sin, distance * cos], [0.0, 0.0]])
+        covariance = jacobian @ noise @ jacobian.T + np.diag([0.0, 0.0, UNKNOWN_VARIANCE])
+        return Reading(distance * jacobian[:, 0], covariance)
 
     def fault(self, measurement: Measurement) -> Refusal | None:
         return negative_range(measurement)

@@ -1,7 +1,5 @@
 """Measurements that no filter could use."""
 
-import math
-
 import numpy as np
 
 from rdkf_ros.common.refusals import Refusal
@@ -52,7 +50,7 @@ def _pose_fault(sensor: Sensor, measurement: Measurement) -> Refusal | None:
         return None
     position, yaw = sensor.model.pose(sensor, measurement)
     is_placed = position.shape == (3,) and np.abs(position).max() < LARGEST_VALUE
-    if is_placed and (math.isfinite(yaw) or "yaw" not in sensor.model.keys):
+    if is_placed and (abs(yaw) < LARGEST_VALUE or "yaw" not in sensor.model.keys):
         return None
     keys = " and ".join(f"`{key}`" for key in sensor.model.needs)
     return Refusal("no_pose", f"the sensor's pose is not known: give the sensor a {keys}")

@@ -7,18 +7,8 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.refusals import Refusal
-from rdkf_ros.sensors.sensor import Measurement, Sensor, covariance_of, pose_of
-
-# The messages that hold the target, or several, as points in a frame.
-POINT_MESSAGES = (
-    "PointStamped",
-    "PoseStamped",
-    "PoseWithCovarianceStamped",
-    "Odometry",
-    "TransformStamped",
-    "PoseArray",
-    "Detection3DArray",
-)
+from rdkf_ros.sensors.messages import Reading
+from rdkf_ros.sensors.sensor import Measurement, Mount, Sensor, covariance_of, pose_of
 
 
 class Observation(NamedTuple):
@@ -53,6 +43,16 @@ class SensorModel(ABC):
     @abstractmethod
     def misses(self, sensor: Sensor, values: Floats, offsets: Floats) -> tuple[Floats, Floats]:
         """An observation's values less h(offsets), and the Jacobians of h, as (…, value, 3)."""
+
+    @abstractmethod
+    def measure(
+        self, sensor: Sensor, reading: Reading, time_ns: int, mount: Mount | None
+    ) -> Measurement | Refusal:
+        """A message's reading. `mount` places its frame, unless that is the network's."""
+
+    @abstractmethod
+    def reading(self, sensor: Sensor, values: Floats, noise: Floats) -> Reading:
+        """What a simulated sensor publishes: from its place, along the network's axes."""
 
     def pose(self, sensor: Sensor, measurement: Measurement) -> tuple[Floats, float]:
         return pose_of(sensor, measurement)

@@ -58,8 +58,7 @@ def test_a_warning_about_a_process_is_not_in_one_nodes_name(rig):
 
 
 def test_nodes_track_without_what_humble_lacks(rig):
-    plan = Process(network=write(rig.folder, PAIR), nodes=("mast",), parent=os.getpid())
-    rig.host(plan.network, "camera")
+    plan = Process(network=write(rig.folder, PAIR), nodes=("camera", "mast"), parent=os.getpid())
     ros = "--ros-args", "-p", "use_sim_time:=true", "-p", "diagnostics_period:=0.02"
     host = rig.spawn(sys.executable, "-c", WITHOUT_WHAT_HUMBLE_LACKS, *plan.arguments(), *ros)
     rig.watch(host, *plan.nodes)

@@ -1,26 +1,46 @@
 """Untidy sensors, over real DDS."""
 
 import math
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import (
+    PointStamped,
+    Pose,
+    PoseArray,
+    PoseStamped,
+    PoseWithCovarianceStamped,
+    TransformStamped,
+)
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from rig import point, stamp
-from sensor_msgs.msg import Range
+from sensor_msgs.msg import NavSatFix, Range
 from std_msgs.msg import String
+from support import write
 
-from rdkf_ros.nodes.tf import HAS_TF2
+from rdkf_ros import load_network
+from rdkf_ros.nodes.sensor_input import message_class
+from rdkf_ros.nodes.sensor_output import SensorOutput
+from rdkf_ros.nodes.tf import HAS_TF2, FrameFinder
+from rdkf_ros.sensors.sensor_reader import SensorReader
+from rdkf_ros.simulation.scenes import simulated_noise
 
 HEAD = "period: 0.1\nmodel: {type: constant_velocity, axes: xy, acceleration_noise: 0.5}\nnodes:\n"
 QUARTER = math.pi / 2
+ORIGIN = "origin: {latitude: 45, longitude: 7}\n"
+HAS_VISION = find_spec("vision_msgs") is not None
+needs_tf2 = pytest.mark.skipif(not HAS_TF2, reason="tf2_ros is not installed")
 
 
-def start(rig, ros=(), **sensors):
+def nodes(sensors):
+    return "".join(f"  {name}: {{sensor: {{{keys}}}}}\n" for name, keys in sensors.items())
+
+
+def start(rig, ros=(), head="", **sensors):
     """Nodes that hear nobody, each with a sensor, and a running clock."""
-    text = HEAD + "".join(f"  {name}: {{sensor: {{{keys}}}}}\n" for name, keys in sensors.items())
-    rig.host(text, *sensors, ros=ros)
+    rig.host(head + HEAD + nodes(sensors), *sensors, ros=ros)
     rig.connect(dict.fromkeys(sensors, (0, 0)))
     rig.step(99)
 
@@ -60,10 +80,8 @@ def test_ranges_and_a_topic_of_the_wrong_type(rig):
         message.header.stamp, message.header.frame_id = stamp(10_000 + k), "uwb_link"
         publish(message)
     rig.step(100)
-    assert (rig.count("uwb", "measurements used"), rig.count("uwb", "refused: out_of_range")) == (
-        1,
-        1,
-    )
+    # The first reaches the filter, where one range alone locates nothing.
+    assert [rig.count("uwb", f"refused: {why}") for why in ("no_fix", "out_of_range")] == [1, 1]
     rig.until(lambda: "is a std_msgs/msg/String, and must be" in rig.value("confused", "message"))
 
 
@@ -141,7 +159,7 @@ def test_a_mount_and_a_frame_with_no_transform(rig):
     assert rig.has_said("camera", "in frame 'nowhere' and the network in 'map'")
 
 
-@pytest.mark.skipif(not HAS_TF2, reason="tf2_ros is not installed")
+@needs_tf2
 def test_tf2_transforms_measurements_and_carries_the_estimate(rig):
     import tf2_ros
     from tf2_msgs.msg import TFMessage
@@ -165,3 +183,111 @@ def test_tf2_transforms_measurements_and_carries_the_estimate(rig):
     assert spread(odometry)[0, 0] > spread(odometry)[1, 1]
     assert (transform.header.frame_id, transform.child_frame_id) == ("map", "camera/target")
     assert transform.transform.translation.x == pytest.approx(8)
+
+
+def test_fixes_scans_and_a_shared_topic(rig):
+    anchor = "type: range, sigma: 0.1, position: [0, 0], topic: /uwb"
+    sensors = {"gps": "axes: xy", "scan": "sigma: 0.1", "all": anchor}
+    start(rig, head=ORIGIN, one=f"{anchor}, frame_id: a1", **sensors)
+    publish = rig.sensor("gps", NavSatFix)
+    for k, status in enumerate((-1, 0)):
+        fix = NavSatFix(latitude=45.001, longitude=7.0, position_covariance_type=2)
+        fix.header.stamp, fix.status.status = stamp(9_999 + k), status
+        fix.position_covariance[::4] = 4, 9, 1
+        publish(fix)
+    scan = PoseArray(header=point(10_000, 0, 0).header)
+    scan.poses = [Pose(position=point(0, 3, 4).point)]
+    rig.sensor("scan", PoseArray)(scan)
+    publish = rig.sensor("all", Range, "/uwb")
+    rig.until(lambda: rig.count("one", "sensor publishers"))
+    for k, frame in enumerate(("a0", "a0", "a1")):
+        publish(Range(header=point(9_998 + k, 0, 0, frame=frame).header, range=5.0))
+    rig.until(lambda: rig.count("one", "measurements received"))
+    rig.step(100)
+    assert place(rig.estimate("gps", 100)) == pytest.approx([0, 111.13], abs=0.01)
+    np.testing.assert_allclose(spread(rig.estimate("gps", 100)), np.diag([4, 9]), rtol=1e-3)
+    assert rig.count("gps", "refused: no_gps_fix") == 1
+    assert place(rig.estimate("scan", 100)) == pytest.approx([3, 4])
+    assert rig.count("one", "measurements received") == 1
+    assert "messages in the frames 'a0', 'a1' are all taken as this one" in rig.log()
+
+
+def test_what_the_simulator_publishes_reads_back(rig, tmp_path):
+    tilted = "rotation: [0.3, -1, 2], translation: [1, 2, 3]"
+    placed = "position: [1, 2, 3]"
+    keys = [
+        "axes: xz",
+        "message: NavSatFix",
+        "message: TransformStamped, sigma: 1",
+        f"message: PoseArray, sigma: 1, mount: {{frame: map, {tilted}}}",
+        f"message: Odometry, frame_id: cam, mount: {{frame: cam, {tilted}}}",
+        f"type: range, {placed}, frame_id: a7",
+        f"type: range_bearing, {placed}, yaw: 2",
+        f"type: bearing, {placed}",
+        f"type: bearing, {placed}, sigma: 0.01",
+        f"type: bearing, {placed}, yaw: 2, axes: xy",
+        f"type: bearing, {placed}, yaw: 2, sigma: 0.01, frame_id: cam_optical",
+        f"type: bearing, {placed}, sigma: 0.01, message: PointStamped",
+        *HAS_VISION * ["message: Detection3DArray"],
+        *HAS_TF2 * [f"type: range, {placed}, sigma: 1, tf: tag"],
+    ]
+    text = ORIGIN + HEAD.replace("xy", "xyz") + nodes({f"n{k}": s for k, s in enumerate(keys)})
+    network = load_network(write(tmp_path, text))
+    for name, sensor in network.sensors.items():
+        output = SensorOutput(rig.node, network, name)
+        topic = "/tf" if sensor.tf else f"/{name}/measurement"
+        rig.until(lambda topic=topic: rig.node.count_publishers(topic))
+        (offer,) = rig.node.get_publishers_info_by_topic(topic)
+        heard = rig.listen(message_class(offer.topic_type), topic)
+        sent = [(None, sensor.model.exact(sensor, np.array([-4.0, 5.0, 2.0])))]
+        rig.until(heard.__len__, lambda output=output, sent=sent: output.publish(7, sent))
+        reader = SensorReader(sensor, "map", lambda *_: "no tf", network.origin)
+        (item,) = reader.measure(*reader.scans(heard[0]), 7)
+        np.testing.assert_allclose(item.values, sent[0][1], atol=1e-5, err_msg=name)
+        if sensor.covariance is None:
+            np.testing.assert_allclose(item.covariance, simulated_noise(sensor), atol=1e-7)
+
+
+def transform(milliseconds, parent, child, x):
+    message = TransformStamped(header=point(milliseconds, 0, 0, frame=parent).header)
+    message.child_frame_id, message.transform.translation.x = child, float(x)
+    message.transform.rotation.w = 1.0
+    return message
+
+
+@needs_tf2
+def test_a_tag_seen_from_a_moving_robot(rig):
+    import tf2_ros
+
+    tf2_ros.StaticTransformBroadcaster(rig.node).sendTransform(transform(0, "base", "cam", 0.5))
+    broadcaster = tf2_ros.TransformBroadcaster(rig.node)
+    start(rig, camera="sigma: 0.1, tf: tag")
+    steps = iter(range(100, 600))
+
+    def drive():  # At 10 m/s, and the robot's next pose comes only after the tag's.
+        now = 100 * next(steps)
+        broadcaster.sendTransform(transform(now - 50, "cam", "tag", 200 - (now - 50) / 100))
+        broadcaster.sendTransform(transform(now, "map", "base", now / 100))
+        rig.step(now // 100)
+
+    rig.until(lambda: len(rig.estimates["camera"]) > 3, drive)
+    assert place(rig.estimates["camera"][-1]) == pytest.approx([200.5, 0])
+
+
+@needs_tf2
+def test_static_transforms_outlive_a_jump_back(rig):
+    import tf2_ros
+
+    tf2_ros.StaticTransformBroadcaster(rig.node).sendTransform(transform(0, "base", "cam", 1))
+    broadcaster, frames = tf2_ros.TransformBroadcaster(rig.node), FrameFinder(rig.node, "map")
+    for seconds in (100, 1):
+        moved = transform(1000 * seconds, "map", "base", seconds)
+        rig.until(
+            lambda time=seconds * 10**9: not isinstance(frames.find("cam", time), str),
+            lambda moved=moved: broadcaster.sendTransform(moved),
+        )
+        assert frames.find("cam", seconds * 10**9).translation[0] == seconds + 1
+        for _ in range(100):  # What is still queued is from before the jump.
+            rig.executor.spin_once(timeout_sec=0)
+        frames.forget()
+        assert isinstance(frames.find("cam", seconds * 10**9), str)

@@ -1,0 +1,67 @@
+"""Serialised messages as objects, by `rosbags`."""
+
+import re
+from functools import cache
+from typing import Any
+
+import zstandard
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+
+from rdkf_ros.common.refusals import Refusal
+from rdkf_ros.offline.bags.storage import ZSTD_MAGIC, Channel
+
+# Humble's SQLite bags hold no definitions, and `rosbags` does not know this package.
+VISION_FIELDS = {
+    "ObjectHypothesis": "string class_id\nfloat64 score",
+    "ObjectHypothesisWithPose": "ObjectHypothesis hypothesis\n"
+    "geometry_msgs/PoseWithCovariance pose",
+    "BoundingBox3D": "geometry_msgs/Pose center\ngeometry_msgs/Vector3 size",
+    "Detection3D": "std_msgs/Header header\nObjectHypothesisWithPose[] results\n"
+    "BoundingBox3D bbox\nstring id",
+    "Detection3DArray": "std_msgs/Header header\nDetection3D[] detections",
+}
+
+
+def decode(channel: Channel, data: bytes) -> Any | Refusal:
+    """By the bag's own definition of the type, or else by Humble's or Jazzy's."""
+    kind, cause = channel.message_type, f"it is serialised as {channel.serialisation!r}"
+    for distribution in (None, Stores.ROS2_HUMBLE, Stores.ROS2_JAZZY):
+        if channel.serialisation not in ("cdr", "ros1"):
+            break
+        store = standard_types(distribution) if distribution else _own_types(*channel[1:])
+        if store is None:
+            continue
+        try:
+            if channel.serialisation == "ros1":
+                return store.deserialize_ros1(data, kind)
+            if data.startswith(ZSTD_MAGIC):  # The recorder may compress each message.
+                data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
+            return store.deserialize_cdr(data, kind)
+        except Exception:  # noqa: BLE001 - Damage shows as any error of the generated code.
+            cause = f"it is damaged, or no {kind}"
+        if channel.serialisation == "ros1":
+            break
+    return Refusal("unreadable", f"a message of {channel.topic} cannot be decoded: {cause}")
+
+
+@cache
+def standard_types(distribution: Stores) -> Any:
+    store = get_typestore(distribution)
+    for name, fields in VISION_FIELDS.items():
+        store.register(get_types_from_msg(fields, f"vision_msgs/msg/{name}"))
+    return store
+
+
+@cache
+def _own_types(kind: str, serialisation: str, schema: str, definition: str) -> Any:
+    """A store for each definition, so that a faulty one does no harm to the others."""
+    store = get_typestore(Stores.EMPTY)
+    try:
+        if schema in ("ros1msg", "ros2msg"):
+            store.register(get_types_from_msg(definition, kind))
+        elif schema in ("ros2idl", "omgidl"):
+            for part in re.split(r"^=+\nIDL: .*\n", definition, flags=re.MULTILINE):
+                store.register(get_types_from_idl(part) if part.strip() else {})
+    except Exception:  # noqa: BLE001 - The parsers' errors have no common class.
+        return None
+    return store if definition and kind in store.fielddefs else None

@@ -1,0 +1,56 @@
+"""What the readers of all storage formats share."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from rdkf_ros.sensors.messages import STATIC_TF_TOPIC, TF_TOPIC
+
+TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
+SUFFIXES = (".db3", ".mcap", ".bag", ".active", ".zstd", ".zst")
+ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+BLOCK = 1 << 14  # Bytes to decompress at a time.
+
+
+class Channel(NamedTuple):
+    """`definition` describes the type in the language `schema`; either may be empty."""
+
+    topic: str
+    message_type: str
+    serialisation: str
+    schema: str = ""
+    definition: str = ""
+
+
+class Stored(NamedTuple):
+    """A serialised message, and when it reached the recorder."""
+
+    channel: Channel
+    arrival_ns: int
+    data: bytes
+
+
+class Incomplete(Exception):
+    """Raised once all that is whole has been read from a file that ends early or is damaged."""
+
+
+# Is shown each channel of a file, and says whether to read its messages.
+Choice = Callable[[Channel], bool]
+
+
+def absolute(topic: str) -> str:
+    return "/" + topic.lstrip("/")
+
+
+def is_tf(channel: Channel) -> bool:
+    return channel.topic in (TF_TOPIC, STATIC_TF_TOPIC) and channel.message_type in TF_TYPES
+
+
+def salvage(decompressor: Any, data: bytes) -> bytes:
+    """As much as can be decompressed of data that may end early."""
+    parts = []
+    for start in range(0, len(data), BLOCK):
+        try:
+            parts.append(decompressor.decompress(data[start : start + BLOCK]))
+        except Exception:  # noqa: BLE001 - Each compression library has errors of its own.
+            break
+    return b"".join(parts)

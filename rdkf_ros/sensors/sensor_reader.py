@@ -1,0 +1,145 @@
+"""One sensor's messages as measurements in the network's frame, live and from bags."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rdkf_ros.common.refusals import Refusal
+from rdkf_ros.sensors.frames import Lookup, upright
+from rdkf_ros.sensors.geodetic import Origin, origin_line
+from rdkf_ros.sensors.messages import Reading, Scan, frame_of, readings_of, stamp_ns
+from rdkf_ros.sensors.sensor import Measurement, Mount, Sensor
+from rdkf_ros.sensors.target_frames import TargetFrames
+
+NAMED_FRAMES = 8  # How many a warning lists.
+
+
+class SensorReader:
+    """`scans` picks the sensor's own from a message, and `measure` places them in `frame`."""
+
+    def __init__(
+        self,
+        sensor: Sensor,
+        frame: str,
+        lookup: Lookup,
+        origin: Origin | None = None,
+        *,
+        has_many_targets: bool = False,
+    ) -> None:
+        self.sensor, self._frame, self._lookup = sensor, frame, lookup
+        self._origin, self._has_many_targets = origin, has_many_targets
+        # What a message with an empty frame is taken to be in.
+        self._home = sensor.mount.frame if sensor.mount else frame
+        self.targets = TargetFrames(sensor.tf, self._home)
+        self.has_matched = False
+        self._other_frames: dict[str, None] = {}
+        self._own_frames: dict[str, None] = {}
+
+    def scans(self, message: Any) -> list[Scan]:
+        """`message` is from the sensor's topic, or from /tf where its target is a tf frame."""
+        if self.sensor.tf:
+            return [scan for scan in self.targets.scans(message) if self._wants(scan.frame)]
+        frame = frame_of(message)
+        return [Scan(stamp_ns(message), frame, readings_of(message))] if self._wants(frame) else []
+
+    def measure(self, scan: Scan, time_ns: int) -> list[Measurement | Refusal]:
+        if isinstance(scan.readings, Refusal):
+            return [scan.readings]
+        if not scan.readings:
+            return [Measurement(time_ns, np.empty(0))] if self._has_many_targets else []
+        if scan.readings[0].form == "fix":
+            _note(self._own_frames, scan.frame)
+            return [self._measure_fix(scan.readings[0], time_ns)]
+        mount = self.place(scan.frame or self._home, time_ns)
+        if isinstance(mount, Refusal):
+            return [mount]
+        return [self._measure(reading, time_ns, mount) for reading in scan.readings]
+
+    def place(self, source: str, time_ns: int) -> Mount | Refusal | None:
+        """The pose of a message's frame in the network's. None where they are the same."""
+        sensor = self.sensor
+        # The frame of a sensor's own messages has its origin at the sensor.
+        position = None if source == self._frame or sensor.tf else sensor.position
+        found: Mount | str
+        if sensor.mount and sensor.mount.frame == source:
+            found = sensor.mount
+        elif source == self._frame:
+            return None
+        elif position is not None and (sensor.yaw is not None or "yaw" not in sensor.model.keys):
+            _note(self._own_frames, source)
+            return upright(source, position, sensor.yaw or 0.0)
+        else:
+            found = self._lookup(source, time_ns)
+        if isinstance(found, Mount):
+            return found if position is None else replace(found, translation=position)
+        cure = "give the sensor a `mount` for that frame"
+        cure += "" if position is None else ", or a `yaw`"
+        where = f"a measurement is in frame {source!r} and the network in {self._frame!r}"
+        return Refusal("frame", f"{where}: {found}; {cure}")
+
+    def mix_up(self) -> str | None:
+        """A warning if several frames were all taken for the sensor's own."""
+        if len(self._own_frames) < 2:
+            return None
+        return (
+            f"messages in the frames {_listed(self._own_frames)} are all taken as this one "
+            "sensor's; if they come from several, give each sensor its `frame_id`"
+        )
+
+    def mismatch(self) -> str | None:
+        """Why the messages so far gave nothing, if `frame_id` or `tf` is the cause."""
+        sensor, parents = self.sensor, self.targets.parents
+        if self.has_matched:
+            return None
+        if self._other_frames:
+            found = _listed(self._other_frames)
+            return f"no message has the `frame_id` {sensor.frame_id!r}; they have {found}"
+        if sensor.tf:
+            known = _listed(dict.fromkeys([*parents, *parents.values()])) or "none"
+            return f"nothing on /tf moves {' or '.join(sensor.tf)}; the frames are {known}"
+        return None
+
+    def _wants(self, frame: str) -> bool:
+        if self.sensor.frame_id in (None, frame):
+            self.has_matched = True
+            return True
+        _note(self._other_frames, frame)
+        return False
+
+    def _measure(
+        self, reading: Reading, time_ns: int, mount: Mount | None
+    ) -> Measurement | Refusal:
+        if self.sensor.covariance is not None:
+            reading = reading._replace(covariance=None)
+        item = self.sensor.model.measure(self.sensor, reading, time_ns, mount)
+        if isinstance(item, Refusal):
+            return item
+        target = reading.target if self._has_many_targets else None
+        return replace(item, target=target, was_zero=reading.is_zero)
+
+    def _measure_fix(self, fix: Reading, time_ns: int) -> Measurement | Refusal:
+        if fix.is_zero:
+            return Refusal(
+                "no_gps_fix", "the receiver has no fix: it reports latitude and longitude 0"
+            )
+        if self._origin is None:
+            return Refusal(
+                "no_origin",
+                "latitude and longitude need an origin. For one at this fix, add this line to the "
+                f"network file:\n{origin_line(*fix.values.tolist())}",
+            )
+        if self.sensor.mount:
+            return Refusal("mounted_fix", "a NavSatFix is placed by `origin`; remove the `mount`")
+        point = self._origin.to_local(*fix.values.tolist())
+        return self._measure(Reading(point, fix.covariance), time_ns, None)
+
+
+def _note(frames: dict[str, None], frame: str) -> None:
+    if len(frames) <= NAMED_FRAMES:
+        frames[frame] = None
+
+
+def _listed(frames: dict[str, None]) -> str:
+    more = ", …" if len(frames) > NAMED_FRAMES else ""
+    return ", ".join(map(repr, list(frames)[:NAMED_FRAMES])) + more
