@@ -13,10 +13,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from observer import Observer, cost
+from observer import Observer, cost, use_a_private_domain
 
 from rdkf_ros.bootstrap import share_directory
-from rdkf_ros.bootstrap.isolation import stay_on_this_machine
 from rdkf_ros.config.reader import load_network
 from rdkf_ros.nodes.plan import Process
 
@@ -77,8 +76,7 @@ def measure(arguments, folder):
 
 
 if __name__ == "__main__":
-    stay_on_this_machine()
-    os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 101)
+    use_a_private_domain()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=600)
     parser.add_argument("--period", type=float, default=0.02)

@@ -11,6 +11,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rclpy.experimental import EventsExecutor
 
+from rdkf_ros.bootstrap.isolation import stay_on_this_machine
 from rdkf_ros.nodes.base import best_effort
 from rdkf_ros.sensors.messages import point_of, stamp_ns
 
@@ -53,6 +54,11 @@ class Observer:
 
     def _estimate(self, name, message):
         self.estimates[name].append((time.time(), stamp_ns(message) / 1e9, point_of(message)[0]))
+
+
+def use_a_private_domain():
+    stay_on_this_machine()
+    os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 101)
 
 
 def cost(pid):
