@@ -1,5 +1,6 @@
 """A bag's /tf and /tf_static: sensors that move, and targets that are frames."""
 
+import json
 import math
 
 import numpy as np
@@ -13,6 +14,8 @@ from made_up_bags import (
     link,
     load,
     message,
+    network_file,
+    record,
     tf,
     values,
     warned,
@@ -21,6 +24,7 @@ from made_up_bags import (
 from numpy.testing import assert_allclose
 from rosbags.highlevel import AnyReader
 from scipy.spatial.transform import Rotation, Slerp
+from support import rdkf
 
 from rdkf_ros import RdkfError
 
@@ -157,3 +161,28 @@ def test_the_tf_example_in_both_formats(data_dir, tmp_path):
     # base_link stands straight above the frame that moves.
     places = [(move.transform.translation.x, move.transform.translation.y) for move in moves]
     assert_allclose(values(new), places, atol=1e-9)
+
+
+def test_two_turning_cameras_locate_a_target_by_its_directions(tmp_path, capsys):
+    topics = {
+        "/tf": [],
+        "/tf_static": [],
+        "/truth": [message("PointStamped", at(k), TARGET) for k in range(6)],
+    }
+    for name, place in ("a", (0, 0, 5)), ("b", (10, 0, 0)):
+        topics["/tf"] += [
+            (at(k), tf(link(at(k), "map", name, place, yawed(k / 4)))) for k in range(6)
+        ]
+        topics["/tf_static"] += [tf(link(0, name, f"{name}_lens", turn=OPTICAL))]
+        topics[f"/{name}/measurement"] = seen = []
+        for t in np.arange(50) / 10:
+            lens = Rotation.from_quat(yawed(t / 4)) * Rotation.from_quat(OPTICAL)
+            ray = lens.inv().apply(TARGET - place)
+            seen.append((at(t), message("Vector3Stamped", at(t), ray, frame=f"{name}_lens")))
+    network = network_file(
+        tmp_path, axes="xyz", **dict.fromkeys("ab", "type: bearing, sigma: 0.005")
+    )
+    options = "--truth", "/truth", "--out", tmp_path / "out"
+    assert rdkf(capsys, "replay", network, record(tmp_path, topics), *options)[0] == 0
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert summary["rms_error_in_view"] < 0.05  # What σ allows at 7 to 8 m.
