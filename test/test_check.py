@@ -46,6 +46,7 @@ def test_a_broken_assumption_is_named(tmp_path, capsys, text, words):
         ((VECTORS / "rdkf.yaml").read_text(), "can never stay silent"),
         (PAIR + "filter: {alpha: 0}", "can never stay silent"),
         (PAIR + "filter: {heartbeat: 0.1}", "can never stay silent"),
+        (ranging((0, 0), (5, 0), (0, 5)).replace("sigma", "topic: uwb, sigma"), "a0, a1, a2 all"),
         (ranging((0, 0), (1, 1), (2, 2)), "mirror image"),
     ],
     ids=lambda value: "" if "\n" in value else None,

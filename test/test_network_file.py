@@ -5,6 +5,7 @@ import pytest
 from support import PAIR, ROOT, rdkf, write
 
 from rdkf_ros import RdkfError, load_network
+from rdkf_ros.config.document import Document
 from rdkf_ros.config.reader import override_filter
 from rdkf_ros.simulation.paper_network import random_network
 
@@ -90,6 +91,15 @@ def test_however_it_is_saved(tmp_path, saved):
         (PAIR + "filter: {gate: 0.01}", 9, "share that passes"),
         (PAIR + "filter: {local_tolerances: {mast: 0.1}}", 9, "camera is missing"),
         (PAIR + "prior: {mean: [0, 0], covariance: 1}", 9, "one for each of x, y, vx, vy"),
+        (PAIR + "targets: many\nfilter: {preset: paper}", 10, "follows one target"),
+        (PAIR + "targets: many\nprior: {covariance: 1}", 10, "describes one target"),
+        (PAIR + "origin: {latitude: 127, longitude: 37}", 9, "at most 90"),
+        (PAIR.replace("[mast]", "[all]"), 6, "without brackets"),
+        (PAIR.replace("0.1}", "0.1, tf: tag, topic: t}"), 5, "remove one of the two"),
+        (PAIR.replace("0.1}", "0.1, tf: tag*}"), 5, "need `targets: many`"),
+        (PAIR.replace("axes: xy, sigma", "type: bearing, axes: yx, sigma"), 5, "takes xy, or xyz"),
+        (PAIR.replace("0.1}", "0.1, view: [[0, 0], [1, 1], [2, 2]]}"), 5, "no area"),
+        (PAIR.replace("0.1}", "0.1, view: [[0, 0], [1, 1], [1, 0], [0, 1]]}"), 5, "cross"),
         (PAIR + "version: 2", 9, "update rdkf_ros"),
         (PAIR + "prior: &a [*a]", 9, "nested too deeply"),
         (GENERAL.replace("- [0, 1]", "- [0, 1, 2]"), 6, "must be 2 × 2"),
@@ -116,6 +126,25 @@ def test_a_missing_empty_or_binary_file(tmp_path, content):
 def test_names_that_yaml_1_1_would_read_as_booleans(tmp_path):
     network = load_network(write(tmp_path, PAIR.replace("mast", "no").replace("camera", "y")))
     assert network.names == ("y", "no")
+
+
+def test_all_is_every_other_node_unless_one_has_that_name(tmp_path):
+    text = PAIR.replace("[mast]", "all")
+    assert load_network(write(tmp_path, text + "  c:\n")).nodes[0].hears == ("mast", "c")
+    assert load_network(write(tmp_path, text + "  all:\n")).nodes[0].hears == ("all",)
+    crowd = "".join(f"  n{k}: {{hears: all}}\n" for k in range(1500))
+    with pytest.raises(RdkfError, match="list the neighbours"):
+        load_network(write(tmp_path, PAIR + crowd))
+
+
+@pytest.mark.parametrize("form", ["nodes:\n  {}\n", '{{"nodes": {{{}}}}}'])
+def test_too_many_nodes_are_refused_without_parsing(tmp_path, monkeypatch, form):
+    monkeypatch.delattr(Document, "_parse")
+    entries = (", " if "{{" in form else "\n  ").join(
+        f"n{k}: {{hears: [a]}}" for k in range(10_001)
+    )
+    with pytest.raises(RdkfError, match="has 10001 entries, and takes at most 10000"):
+        load_network(write(tmp_path, form.format(entries)))
 
 
 def test_presets_fill_in_what_is_left_out(tmp_path):

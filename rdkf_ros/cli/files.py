@@ -3,10 +3,11 @@
 from argparse import Namespace
 
 from rdkf_ros.cli.output import about, note, warn
-from rdkf_ros.config.assumptions import find_faults
+from rdkf_ros.config.assumptions import Finding, find_faults
 from rdkf_ros.config.document import Document
 from rdkf_ros.config.reader import build_network, load_network
 from rdkf_ros.config.writer import generated_network_text, to_yaml
+from rdkf_ros.sensors.topic_clashes import topic_clashes
 from rdkf_ros.simulation.linear_network import local_tolerances
 from rdkf_ros.simulation.paper_network import random_network
 
@@ -14,7 +15,8 @@ from rdkf_ros.simulation.paper_network import random_network
 def check(arguments: Namespace) -> int:
     document = Document(arguments.network)
     network = build_network(document)
-    faults = find_faults(network)
+    clashes = [Finding(("nodes",), text, is_error=False) for text in topic_clashes(network.sensors)]
+    faults = [*clashes, *find_faults(network)]
     for fault in faults:
         message = document.error(fault.place, fault.text)
         if fault.is_error:

@@ -17,6 +17,7 @@ Place = tuple[str | int, ...]
 MAX_CHARACTERS = 8_000_000
 MAX_VALUES = 2_000_000  # Aliases can multiply a small file.
 MAX_DEPTH = 12
+MAX_NODES = 10_000  # As in the schema.
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
@@ -24,15 +25,39 @@ _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2212\u2018\u2019\u201c\u201d", "  -''\"\"")
 
 
+def _count_nodes(text: str) -> int:
+    """The entries under `nodes`, or fewer, in a hundredth of the time that parsing takes."""
+    text = re.sub(r"(?m)(^|[ \t])#.*", "", text)
+    start = re.search(r"""(?m)(?:^|[{,])\s{0,80}["']?nodes["']? *:\s*?(\{|^ +(?=\S))""", text)
+    if start is None:
+        return 0
+    body = text[start.start(1) :]
+    if start[1] != "{":
+        block = re.split(r"(?m)^\S", body, maxsplit=1)[0]
+        return len(re.findall(rf"""(?m)^{start[1]}["']?\w+["']? *:""", block))
+    count = depth = 0
+    for mark in re.findall(r"[][{}:]", body):
+        depth += (mark in "[{") - (mark in "]}")
+        count += mark == ":" and depth == 1
+        if not depth:
+            break
+    return count
+
+
 class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lines: dict[Place, int] = {}
         self._values = 0
+        self._spellings: dict[Place, str] = {}
         with open_text(path) as stream:
             text = stream.read(MAX_CHARACTERS + 1)
         if len(text) > MAX_CHARACTERS:
             raise InputError(path, None, f"is longer than {MAX_CHARACTERS:,} characters")
+        if (count := _count_nodes(text)) > MAX_NODES:
+            raise InputError(
+                path, None, f"nodes: has {count} entries, and takes at most {MAX_NODES}"
+            )
         root = self._parse(text)
         if root is None:
             raise InputError(path, None, "is empty; a network needs `period`, `model` and `nodes`")
@@ -45,6 +70,13 @@ class Document:
             place = place[:-1]
         prefix = f"{name.removeprefix('.')}: " if name else ""
         return InputError(self.path, self._lines.get(place, 1), prefix + cause)
+
+    def spelling(self, place: Place) -> str:
+        """A name as it was typed, also where it looks like a number, as 007 does."""
+        value = self.data
+        for key in place:
+            value = value[key]
+        return self._spellings.get(place, f"{value:.17g}") if isinstance(value, float) else value
 
     def _parse(self, text: str) -> Node | None:
         text = re.sub(r"(?m)[ \t]+$", "", text.translate(_TYPOGRAPHY).rstrip("\x1a"))
@@ -85,6 +117,8 @@ class Document:
         if _NUMBER.fullmatch(text):
             if not math.isfinite(float(text)):
                 raise self.error(place, f"{quote(text)} is too large a number")
+            if place[-1:] == ("frame_id",):
+                self._spellings[place] = text
             return float(text)
         return _WORDS.get(text.lower(), text)
 

@@ -20,7 +20,9 @@ from rdkf_ros.sensors.geodetic import Origin
 from rdkf_ros.sensors.kinds import KINDS
 from rdkf_ros.sensors.sensor import Mount, Sensor, is_covariance
 
+ONE_TARGET_ONLY = "the paper's filter follows one target; remove that preset or `targets: many`"
 OUTPUT_COLUMNS = ("time", "node", "sent")
+MAX_LINKS = 2_000_000  # Those of `hears: all`, which a short file could make a hundred million.
 
 
 def load_network(path: str | PathLike[str]) -> Network:
@@ -32,6 +34,8 @@ def build_network(document: Document) -> Network:
     validate(document)
     data = document.data
     model = _model(document, data["model"], data["period"])
+    _check_size(document)
+    _check_many_targets(document)
     nodes = tuple(_node(document, name, model) for name in data["nodes"])
     keys, stored = _filter(document, nodes)
     return Network(
@@ -45,6 +49,24 @@ def build_network(document: Document) -> Network:
         origin=Origin(**data["origin"]) if "origin" in data else None,
         timing=Timing(**(data.get("timing") or {})),
     )
+
+
+def _check_size(document: Document) -> None:
+    nodes = document.data["nodes"]
+    names = [name for name, keys in nodes.items() if keys and keys.get("hears") == "all"]
+    if "all" not in nodes and (links := len(names) * (len(nodes) - 1)) > MAX_LINKS:
+        cause = f"`all` makes {links:,} links, and the limit is {MAX_LINKS:,}; list the neighbours"
+        raise document.error(("nodes", names[0], "hears"), cause)
+
+
+def _check_many_targets(document: Document) -> None:
+    data = document.data
+    if data.get("targets") != "many":
+        return
+    if data.get("prior"):
+        raise document.error(("prior",), "describes one target; remove it or `targets: many`")
+    if (data.get("filter") or {}).get("preset") == "paper":
+        raise document.error(("filter", "preset"), ONE_TARGET_ONLY)
 
 
 def _model(document: Document, keys: dict[str, Any], period: float) -> Model:
@@ -86,6 +108,8 @@ def override_filter(network: Network, keys: dict[str, Any]) -> Network:
     validate_filter(keys)
     keys = {key: float(value) if type(value) is int else value for key, value in keys.items()}
     network = network.with_preset(keys.get("preset", network.settings.preset)).with_filter(**keys)
+    if network.has_many_targets and network.settings.is_paper:
+        raise RdkfError(f"preset: {ONE_TARGET_ONLY}")
     for key, cause in _filter_faults(network.filter_keys):
         raise RdkfError(f"{key}: {cause}")
     return network
@@ -128,6 +152,8 @@ def _node(document: Document, name: str, model: Model) -> Node:
     hears = [hears] if isinstance(hears, str) else hears
     for index, sender in enumerate(hears):
         place = ("nodes", name, "hears", index)
+        if sender == "all" and sender not in nodes:
+            raise document.error(place, "write `hears: all`, without brackets or other names")
         if sender not in nodes:
             raise document.error(
                 place, f"no node is named {quote(sender)}; {suggest(sender, nodes)}"
@@ -163,12 +189,14 @@ def _sensor(document: Document, place: Place, model: Model) -> Sensor:
         covariance=_noise(document, place, len(KINDS[kind].columns(axes))),
         position=_point(keys.get("position")),
         yaw=keys.get("yaw"),
-        frame_id=str(keys["frame_id"]).lstrip("/") if "frame_id" in keys else None,
+        frame_id=document.spelling((*place, "frame_id")).lstrip("/")
+        if "frame_id" in keys
+        else None,
         tf=_target_frames(document, place),
         topic=keys.get("topic"),
         message_type=keys.get("message"),
         mount=_mount(document, (*place, "mount")) if "mount" in keys else None,
-        view=np.array(keys["view"], float)[:, :2] if "view" in keys else None,
+        view=_view(document, (*place, "view")) if "view" in keys else None,
     )
 
 
@@ -179,9 +207,27 @@ def _target_frames(document: Document, place: Place) -> tuple[str, ...]:
     for key in sorted({"topic", "message"} & set(keys)) if frames else ():
         raise document.error((*place, key), "a sensor with `tf` reads /tf; remove one of the two")
     is_several = len(frames) > 1 or any(set(frame) & set("*?[") for frame in frames)
+    if not all(frames):
+        raise document.error((*place, "tf"), "names no frame")
     if is_several and document.data.get("targets") != "many":
         raise document.error((*place, "tf"), "several frames or a pattern need `targets: many`")
     return frames
+
+
+def _view(document: Document, place: Place) -> Floats:
+    corners = np.array([corner[:2] for corner in _at(document, place)], float)
+    starts = corners - corners.mean(axis=0)
+    edges = np.roll(starts, -1, axis=0) - starts
+    # The side of each edge on which each corner lies.
+    offsets = starts[None] - starts[:, None]
+    sides = edges[:, None, 0] * offsets[..., 1] - edges[:, None, 1] * offsets[..., 0]
+    sides[np.abs(sides) <= 1e-9 * np.abs(starts).max() ** 2] = 0
+    straddles = sides * np.roll(sides, -1, axis=1) < 0
+    if not sides.any():
+        raise document.error(place, "has no area: its corners lie on one line")
+    if (straddles & straddles.T).any():
+        raise document.error(place, "has edges that cross; list the corners in order around it")
+    return corners
 
 
 def _noise(document: Document, place: Place, size: int) -> Floats | None:
