@@ -18,8 +18,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = make_parser()
     arguments = parser.parse_args(words[:split])
     arguments.ros_arguments = words[split:]
-    if arguments.ros_arguments and arguments.module != "live":
-        parser.error("--ros-args goes with `run` and `demo` only")
+    if arguments.ros_arguments and arguments.module not in ("live", "init"):
+        parser.error("--ros-args goes with `run`, `demo` and `init` only")
     use_one_thread()
     if isinstance(sys.stdout, io.TextIOWrapper):  # A legacy code page lacks ± and the like.
         sys.stdout.reconfigure(errors="replace")

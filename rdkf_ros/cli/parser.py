@@ -17,6 +17,7 @@ def make_parser() -> Parser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module, add_arguments, job in (
         ("demo", "live", _demo, "run the paper's network live on ROS 2"),
+        ("init", "init", _init, "print a network file for a recording or the live topics"),
         ("run", "live", _run, "run a network live on ROS 2"),
         ("check", "files", _network, "validate a network file and the paper's assumptions"),
         ("tolerances", "files", _network, "print each node's local tolerance"),
@@ -93,6 +94,15 @@ def _picture(text: str) -> Path:
 
 def _demo(parser: Parser) -> None:
     _live(parser, Path("rdkf_demo.png"))
+
+
+def _init(parser: Parser) -> None:
+    recorded = f"{INPUTS}; without any, the topics that are live now"
+    parser.add_argument("recording", type=Path, nargs="*", metavar="RECORDING", help=recorded)
+    listen = "seconds to listen to the live topics (default: %(default)s)"
+    parser.add_argument(
+        "--duration", type=_between(float, 0, 3600), default=5, metavar="S", help=listen
+    )
 
 
 def _run(parser: Parser) -> None:

@@ -68,6 +68,9 @@ class Table:
             self._absent.add(name)
         return bool(found)
 
+    def used_columns(self) -> set[int]:
+        return {index for index, _ in self._columns.values()}
+
     def source_column(self) -> str | None:
         """The column that would tell sensors apart, if the table held several."""
         names = ["sensor", "frame_id"] + ["id"] * (self.has(ARRIVAL) and self.has("range"))

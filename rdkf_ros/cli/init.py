@@ -1,0 +1,50 @@
+"""`rdkf init`: a network file for a recording, or for the live topics."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from rdkf_ros.bootstrap import require_ros
+from rdkf_ros.cli.output import note, warn
+from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.drafting.draft import Draft
+from rdkf_ros.drafting.tables import add_table
+from rdkf_ros.drafting.text import ASK, MAX_LEFT_OUT, network_text, open_questions
+from rdkf_ros.drafting.topics import draft_from
+from rdkf_ros.offline.bag_reader import is_bag
+from rdkf_ros.offline.bag_survey import survey_bag
+from rdkf_ros.offline.sources import split_input
+
+
+def init(arguments: Namespace) -> None:
+    draft = _recorded(arguments.recording) if arguments.recording else _live(arguments)
+    if not draft.sources:
+        where = "in the recording" if arguments.recording else "on the live topics"
+        why = "".join(f"\n  {text}" for text in draft.left_out[:MAX_LEFT_OUT])
+        raise RdkfError(f"found no positions, ranges or bearings {where}{why}")
+    print(network_text(draft), end="")
+    warn(f"{ASK} in the file: {text}" for text in open_questions(draft))
+
+
+def _recorded(inputs: list[Path]) -> Draft:
+    draft = Draft()
+    for node, path in map(split_input, inputs):
+        if not is_bag(path):
+            add_table(draft, path, node)
+        elif node or len(inputs) > 1:
+            raise RdkfError(f"{path}: a bag is read alone, and without `NODE=`")
+        else:
+            survey = survey_bag(path)
+            warn(survey.warnings)
+            draft = draft_from(survey)
+            draft.inputs = [str(path)]
+    return draft
+
+
+def _live(arguments: Namespace) -> Draft:
+    require_ros()
+    from rdkf_ros.nodes.live_survey import survey_topics
+
+    note(f"listening to the live topics for {arguments.duration:g} s")
+    survey = survey_topics(arguments.duration, arguments.ros_arguments)
+    warn(survey.warnings)
+    return draft_from(survey)

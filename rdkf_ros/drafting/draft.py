@@ -1,0 +1,105 @@
+"""What was found in a recording, before it is written as a network file."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rdkf_ros.common.arrays import Floats
+from rdkf_ros.config.noise import estimate_sigma
+from rdkf_ros.filtering.model import NANOSECONDS
+from rdkf_ros.sensors.geodetic import Origin
+
+Sample = tuple[int, Sequence[float], str | None]  # A stamp, the values, and the target's name.
+
+# Names that YAML or the network file read as something else.
+_RESERVED = ("all", "true", "false", "null")
+
+
+@dataclass
+class Source:
+    """A sensor to be. `keys` are those of its `sensor`, but for the axes and the noise."""
+
+    name: str
+    label: str  # Where the user finds it, such as a topic.
+    columns: tuple[str, ...]
+    samples: list[Sample] = field(default_factory=list)
+    keys: dict[str, Any] = field(default_factory=dict)
+    has_noise: bool = False  # Whether its measurements bring a covariance that can be used.
+    is_in_frame: bool = True  # Whether `samples` are in the network's frame.
+    is_geodetic: bool = False
+    notes: list[str] = field(default_factory=list)
+    questions: list[str] = field(default_factory=list)  # What only the user can know.
+
+    @property
+    def kind(self) -> str:
+        if "range" in self.columns:
+            return "range_bearing" if "bearing" in self.columns else "range"
+        return "bearing" if "bearing" in self.columns else "position"
+
+    @cached_property
+    def series(self) -> tuple[Floats, Floats]:
+        """Seconds and values of one target: the most often named, or else the nearest each time."""
+        names = [target for *_, target in self.samples]
+        chosen = max(dict.fromkeys(names), key=names.count)
+        scans: dict[int, list[Sequence[float]]] = {}
+        for time, values, target in sorted(self.samples, key=lambda sample: sample[0]):
+            if target == chosen:
+                scans.setdefault(time, []).append(values)
+        path: list[Sequence[float]] = []
+        for scan in scans.values():
+            last = path[-1] if path else scan[0]
+            path.append(scan[int(np.nansum(np.subtract(scan, last) ** 2, axis=1).argmin())])
+        found = np.array(path, float)
+        if "bearing" in self.columns:
+            k = self.columns.index("bearing")
+            found[:, k] = np.unwrap(found[:, k])
+        return np.array(list(scans)) / NANOSECONDS, found
+
+    @cached_property
+    def sigmas(self) -> list[float | None]:
+        times, values = self.series
+        return [estimate_sigma(times, column) for column in values.T]
+
+    @cached_property
+    def interval(self) -> float | None:
+        gaps = np.diff(np.unique([time for time, *_ in self.samples]))
+        return float(np.median(gaps)) / NANOSECONDS if len(gaps) else None
+
+    @property
+    def sees_several(self) -> bool:
+        """Whether it names several targets, or often reports several places at once."""
+        places = {(time, *np.nan_to_num(values)) for time, values, _ in self.samples}
+        stamps = {time for time, *_ in self.samples}
+        names = {target for *_, target in self.samples if target}
+        return len(names) > 1 or (len(places) > 1.2 * len(stamps) and "x" in self.columns)
+
+
+@dataclass
+class Draft:
+    sources: list[Source] = field(default_factory=list)
+    frame: str = "map"
+    origin: Origin | None = None
+    left_out: list[str] = field(default_factory=list)
+    inputs: list[str] = field(default_factory=list)  # As `rdkf replay` takes them.
+
+    def new_name(self, text: str) -> str:
+        return node_name(text, {source.name for source in self.sources})
+
+    def to_local(self, fix: Sequence[float]) -> list[float]:
+        """The first fix becomes the origin."""
+        if self.origin is None:
+            self.origin = Origin(fix[0], fix[1], float(np.nan_to_num(fix[2])))
+        return self.origin.to_local(*fix).tolist()
+
+
+def node_name(text: str, taken: Collection[str]) -> str:
+    """A name that ROS accepts, as near to `text` as can be."""
+    name = re.sub(r"[^A-Za-z0-9_]+", "_", text).lstrip("_")[:90]
+    if not name[:1].isalpha() or name.lower() in _RESERVED:
+        name = f"sensor_{name}".rstrip("_")
+    numbered = (f"{name}_{number}" if number > 1 else name for number in range(1, len(taken) + 2))
+    return next(choice for choice in numbered if choice not in taken)

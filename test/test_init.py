@@ -1,0 +1,113 @@
+"""`rdkf init` on recordings."""
+
+import json
+import shlex
+
+import numpy as np
+import pytest
+from support import rdkf, write
+
+from rdkf_ros import load_network
+from rdkf_ros.config.noise import estimate_sigma
+from rdkf_ros.offline.sources import load_recording
+
+TIMES = np.arange(150) / 10
+PATH = np.c_[5 + 3 * np.cos(TIMES / 3), 4 + 3 * np.sin(TIMES / 3)]
+
+
+def table(header, *columns):
+    return "\n".join([header, *(",".join(map(str, row)) for row in zip(*columns, strict=True))])
+
+
+def noisy(values, sigma, seed=0):
+    return values + np.random.default_rng(seed).normal(0, sigma, values.shape)
+
+
+def drafted(capsys, folder, *inputs):
+    """The network, its text, and the arguments of the command that the text suggests."""
+    status, out, err = rdkf(capsys, "init", *inputs)
+    assert status == 0, err
+    path = write(folder, out)
+    words = shlex.split(out.splitlines()[1].partition("rdkf ")[2])
+    return load_network(path), out, [words[0], path, *words[2:-1], folder / "results"]
+
+
+def test_the_noise_is_found_at_any_rate_and_speed():
+    random, ratios = np.random.default_rng(0), []
+    for _ in range(200):
+        rate, speed, sigma = np.exp(random.uniform(np.log([1, 0.1, 0.005]), np.log([100, 10, 2])))
+        times = np.cumsum(random.choice([1, 1, 1, 2], 300) + random.uniform(-0.1, 0.1, 300)) / rate
+        turn = random.uniform(0.05, 0.4)
+        values = speed / turn * np.sin(turn * times) + random.normal(0, sigma, 300)
+        values[random.choice(300, 3)] += 100 * sigma
+        ratios.append(estimate_sigma(times + 1.7e9, values) / sigma)
+    assert 0.7 < min(ratios) < max(ratios) < 1.4
+
+
+def test_from_a_table_to_a_track_whatever_the_sensors_are_called(tmp_path, capsys):
+    names = ["cam", "all", "007", "a: [b] #c", "caméra\u2028“1”", "true"]
+    seen = noisy(np.repeat(PATH, len(names), axis=0), 0.05)
+    content = table("time,sensor,x,y", TIMES.repeat(len(names)), names * len(TIMES), *seen.T)
+    network, text, replay = drafted(capsys, tmp_path, write(tmp_path, content, "log.csv"))
+    assert [sensor.frame_id for sensor in network.sensors.values()] == [None, *names[1:]]
+    assert (network.period, len(network.nodes[0].hears), "TO DO" in text) == (0.1, 5, False)
+    assert network.sensor_sigma == pytest.approx(0.05, rel=0.3)
+    truth = write(tmp_path, table("time,x,y", TIMES, *PATH.T), "truth.csv")
+    assert rdkf(capsys, *replay, "--truth", truth)[0] == 0
+    assert json.loads((replay[-1] / "summary.json").read_text())["rms_error"] < 0.05
+
+
+def test_unknown_anchors_are_asked_for_and_never_made_up(tmp_path, capsys):
+    ranges = [noisy(np.linalg.norm(PATH - place, axis=1), 0.1) for place in ([0, 0], [9, 0])]
+    content = table("t,A1,A 2,rssi,note", TIMES, *ranges, TIMES - 70, ["ok"] * len(TIMES))
+    network, text, replay = drafted(capsys, tmp_path, write(tmp_path, content, "log.csv"))
+    assert network.names == ("A1", "A_2")
+    assert text.count("TO DO: add `position") == 2
+    status, _, err = rdkf(capsys, *replay)
+    assert (status, "gives A1 no `position`" in err) == (2, True)
+
+
+def test_a_file_for_each_anchor_that_states_its_place(tmp_path, capsys):
+    files, places = [], [[0, 0, 1], [9, 0, 1], [0, 9, 2]]
+    for k, place in enumerate(places):
+        ranges = np.linalg.norm(np.c_[PATH, 0 * TIMES] - place, axis=1)
+        columns = (
+            (TIMES * 1e9).astype(int),
+            *np.tile(place, (len(TIMES), 1)).T,
+            noisy(ranges, 0.05, k),
+        )
+        content = table("%time,field.x,field.y,field.z,field.distance", *columns)
+        files.append(write(tmp_path, content, f"A{k}.csv"))
+    network, _, replay = drafted(capsys, tmp_path, *files)
+    assert network.anchors.tolist() == places
+    assert len(load_recording(list(map(type(tmp_path), replay[2:5])), network).measurements) == 450
+
+
+def test_gps_gets_an_origin(tmp_path, capsys):
+    path = write(tmp_path, table("time,lat,lon", TIMES, *(noisy(PATH, 1) / 111e3 + 1).T), "gps.csv")
+    network, _, _ = drafted(capsys, tmp_path, path)
+    assert network.origin.latitude == pytest.approx(1, abs=1e-3)
+    assert network.sensor_sigma == pytest.approx(1, rel=0.3)
+
+
+def test_sources_that_follow_different_things_are_pointed_out(tmp_path, capsys):
+    content = table(
+        "time,a.x,a.y,b_x,b_y", TIMES, *noisy(PATH, 0.02).T, *noisy(np.add(PATH, [3, 4]), 0.02).T
+    )
+    assert (
+        "a and b are 5 m apart" in drafted(capsys, tmp_path, write(tmp_path, content, "log.csv"))[1]
+    )
+
+
+def test_several_places_at_once_are_several_targets(tmp_path, capsys):
+    seen = noisy(np.stack([PATH, PATH + 9], axis=1).reshape(-1, 2), 0.05)
+    path = write(tmp_path, table("time,x,y", TIMES.repeat(2), *seen.T), "lidar.csv")
+    network, _, _ = drafted(capsys, tmp_path, path)
+    assert network.has_many_targets
+    assert network.sensor_sigma == pytest.approx(0.05, rel=0.3)
+
+
+def test_a_bag_of_a_tf_frame(tmp_path, capsys, data_dir):
+    network, _, replay = drafted(capsys, tmp_path, data_dir / "raw_logs" / "tf_example")
+    assert all(sensor.tf for sensor in network.sensors.values())
+    assert len(load_recording(type(tmp_path)(replay[2]), network).measurements) > 50
