@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from types import SimpleNamespace as Fields
 
 import numpy as np
 import pytest
@@ -9,7 +10,10 @@ from support import rdkf, write
 
 from rdkf_ros import load_network
 from rdkf_ros.config.noise import estimate_sigma
+from rdkf_ros.drafting.text import network_text
+from rdkf_ros.drafting.topics import draft_from
 from rdkf_ros.offline.sources import load_recording
+from rdkf_ros.sensors.survey import Survey
 
 TIMES = np.arange(150) / 10
 PATH = np.c_[5 + 3 * np.cos(TIMES / 3), 4 + 3 * np.sin(TIMES / 3)]
@@ -78,7 +82,8 @@ def test_a_file_for_each_anchor_that_states_its_place(tmp_path, capsys):
         )
         content = table("%time,field.x,field.y,field.z,field.distance", *columns)
         files.append(write(tmp_path, content, f"A{k}.csv"))
-    network, _, replay = drafted(capsys, tmp_path, *files)
+    network, text, replay = drafted(capsys, tmp_path, *files)
+    assert "TO DO: take the target's height" in text
     assert network.anchors.tolist() == places
     assert len(load_recording(list(map(type(tmp_path), replay[2:5])), network).measurements) == 450
 
@@ -105,6 +110,41 @@ def test_several_places_at_once_are_several_targets(tmp_path, capsys):
     network, _, _ = drafted(capsys, tmp_path, path)
     assert network.has_many_targets
     assert network.sensor_sigma == pytest.approx(0.05, rel=0.3)
+
+
+def header(time, frame):
+    return Fields(stamp=Fields(sec=1, nanosec=round(time * 1e9)), frame_id=frame)
+
+
+def test_topics_are_told_apart_by_frame_and_the_rest_is_listed(tmp_path):
+    survey = Survey()
+    survey.other_topics["/image\nperiod: 9"] = "sensor_msgs/msg/Image"
+    for time, (x, y) in zip(TIMES, noisy(PATH, 0.2), strict=True):
+        for topic, frame in (("/cam", "map"), ("/truth", "map"), ("/lost", "lens")):
+            message = Fields(header=header(time, frame), point=Fields(x=x, y=y, z=0))
+            survey.add(topic, "PointStamped", message, 0)
+        for frame in ("0x5A: #1", "7"):
+            message = Fields(header=header(time, frame), range=x, min_range=0, max_range=50)
+            survey.add("/uwb", "Range", message, 0)
+    text = network_text(draft_from(survey))
+    network = load_network(write(tmp_path, text))
+    found = [(sensor.topic, sensor.frame_id) for sensor in network.sensors.values()]
+    assert found == [("/cam", None), ("/uwb", "0x5A: #1"), ("/uwb", "7")]
+    assert (network.period, text.count("TO DO: add `position")) == (0.1, 2)
+    assert all(topic in text.partition("Left out")[2] for topic in ("/truth", "/lost", "/image"))
+
+
+def test_the_target_is_the_frame_that_a_moving_camera_sees(tmp_path):
+    survey = Survey()
+    for time, (x, y) in zip(TIMES, PATH, strict=True):
+        shift = Fields(translation=Fields(x=x, y=y, z=0))
+        links = [
+            Fields(header=header(time, parent), child_frame_id=child, transform=shift)
+            for parent, child in (("odom", "camera"), ("camera", "tag36h11:3"))
+        ]
+        survey.add_tf(Fields(transforms=links), is_static=False)
+    network = load_network(write(tmp_path, network_text(draft_from(survey))))
+    assert (network.frame, [s.tf for s in network.sensors.values()]) == ("odom", [("tag36h11:3",)])
 
 
 def test_a_bag_of_a_tf_frame(tmp_path, capsys, data_dir):

@@ -15,6 +15,7 @@ from rdkf_ros.sensors.geodetic import origin_line
 ASK = "TO DO"
 PERIODS = (0.02, 0.025, 0.04, 0.05, 0.1, 0.125, 0.2, 0.25, 0.5, 1, 2, 5, 10, 30, 60)
 GUESSED_SIGMA, GUESSED_ANGLE, LEAST_SIGMA, LEAST_ANGLE = 0.1, 0.02, 0.001, 0.0001
+LEAST_RANGE_SIGMA = 0.05  # An anchor's delay and survey are seldom better, however steady it reads.
 GUESSED_ACCELERATION, LEAST_ACCELERATION = 1.0, 0.3
 MAX_LEFT_OUT, MAX_COMPARED = 40, 12
 
@@ -71,6 +72,9 @@ def _general_questions(draft: Draft) -> list[str]:
                 "different things, or in different frames, delete one"
             )
             break
+    heights = [source.keys.get("position", [])[2:] for source in draft.sources]
+    if any(map(any, heights)) and _axes(draft)[0] == "xy":
+        questions.append("take the target's height from each anchor's z, or write `axes: xyz`")
     if draft.origin and not all(source.is_geodetic for source in draft.sources):
         questions.append("move `origin` to the other sensors' zero; their x must point east")
     return questions
@@ -163,6 +167,9 @@ def _sigma(source: Source, kept: list[int]) -> str:
         guess, least = (GUESSED_ANGLE, LEAST_ANGLE) if is_angle else (GUESSED_SIGMA, LEAST_SIGMA)
         sigmas.append(guess if sigma is None else min(max(sigma, least), 1e6))
     why = "From the jitter, which shows no bias: raise it if the sensors disagree."
+    if source.kind == "range" and sigmas[0] < LEAST_RANGE_SIGMA:
+        why = f"It jitters by {sigmas[0]:.2g}; the rest allows for an anchor's usual bias."
+        sigmas = [LEAST_RANGE_SIGMA]
     if source.sigmas[0] is None:
         why = "A guess: there are too few measurements."
     # In a frame of its own, a sensor's axes are not the network's.
