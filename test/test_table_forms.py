@@ -99,6 +99,11 @@ def test_what_is_ambiguous_shows_how_to_say_it(tmp_path, content, node, words):
         read(tmp_path, content, node=node)
 
 
+@pytest.mark.parametrize("stamp", ["sec,nanosec", "stamp_sec,stamp_nsec", "time_s,time_nanosec"])
+def test_a_stamp_in_two_columns_above_a_row_of_dashes(tmp_path, stamp):
+    assert rows(read(tmp_path, f"{stamp},a\n-,-,-\n2,5,1\n")) == [(2_000_000_005, "a", 1)]
+
+
 def test_a_file_for_a_sensor_and_a_frame_id_that_picks_its_rows(tmp_path):
     network = ANCHORS.replace("sigma", "frame_id: 007, sigma", 1)
     recording = read(tmp_path, "time,sensor,range\n0,007,1\n1,7,2\n", network, "a")
@@ -116,7 +121,7 @@ def test_latitude_and_longitude(tmp_path):
     recording = read(tmp_path, table, PAIR + ORIGIN, truth=str(tmp_path / "log.csv"))
     # At the equator a degree is 111,319.5 m east and 110,574.3 m north.
     assert rows(recording) == [(0, "camera", 0, 0), (10**9, "camera", 222.639, 110.574)]
-    assert recording.refused.counts == {"no_fix": 2}
+    assert recording.refused.counts == {"no_gps_fix": 2}
     np.testing.assert_allclose(
         [p for _, p in recording.truth], [[0, 0], [222.639, 110.574]], atol=1e-3
     )

@@ -19,10 +19,17 @@ UNITS = {*SECONDS, *METRES, *RADIANS}
 ANGLES = ("bearing", "elevation", "sensor_yaw")
 GEODETIC = ("latitude", "longitude")
 ARRIVAL = "%time"  # Of `rostopic echo -p`, which writes all times in nanoseconds.
+FRACTION = "nanosec"  # Of a ROS stamp whose whole seconds have a column of their own.
 
 # A column's own name wins over these patterns, and an earlier pattern over a later one.
 _OTHER_NAMES = {
-    "time": (r"(header\.)?stamp", r"time_?stamp|date_?time|unix_time|t", ARRIVAL),
+    "time": (
+        r"(header\.)?stamp",
+        r"time_?stamp|date_?time|unix_time|t",
+        r"((header\.)?stamp\.)?secs?",
+        ARRIVAL,
+    ),
+    FRACTION: (r"((header[._])?(time|stamp|timestamp|t)[._])?(nanosec|nsec)s?",),
     "sensor": (r"(sensor|node|anchor)(_?(id|name))?",),
     "range": (r"dist(ance)?(_?(from|to)_?(tag|anchor))?",),
     "latitude": ("lat",),

@@ -28,12 +28,14 @@ class FixColumns:
     def fix(self) -> list[float] | Refusal:
         table = self._table
         if table.has("status") and table.text("status").startswith("-"):
-            return Refusal("no_fix", f"the receiver's status is {table.text('status')}: no fix")
+            return Refusal("no_gps_fix", f"the receiver's status is {table.text('status')}: no fix")
         fix = [*map(table.number, self.names), math.nan][:3]
         if math.isnan(fix[0]) or math.isnan(fix[1]):
             return Refusal("not_finite", "a latitude or a longitude is missing")
         if fix[0] == fix[1] == 0:
-            return Refusal("no_fix", "latitude and longitude are both 0, which stands for no fix")
+            return Refusal(
+                "no_gps_fix", "latitude and longitude are both 0, which stands for no fix"
+            )
         if not is_place(fix[0], fix[1]):
             cure = "write decimal degrees, and check that the columns are not swapped"
             raise table.error(f"latitude {fix[0]:g}, longitude {fix[1]:g} is no place; {cure}")

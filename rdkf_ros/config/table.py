@@ -11,6 +11,7 @@ from rdkf_ros.config.cells import MISSING, CellParser
 from rdkf_ros.config.columns import (
     ARRIVAL,
     FACTORS,
+    FRACTION,
     GEODETIC,
     SECONDS,
     UNITS,
@@ -21,6 +22,7 @@ from rdkf_ros.config.columns import (
 )
 from rdkf_ros.config.text import InputError, open_text, quote
 from rdkf_ros.config.thousands import ThousandsWatch
+from rdkf_ros.filtering.model import NANOSECONDS
 
 HEADER_WITHIN = 50  # lines
 
@@ -140,7 +142,10 @@ class Table:
         self._watch(name)
         unit = self._columns[name][1]
         try:
-            return self._parser.time_ns(self.text(name), Decimal(SECONDS[unit]) if unit else None)
+            time = self._parser.time_ns(self.text(name), Decimal(SECONDS[unit]) if unit else None)
+            if self.has(FRACTION) and time % NANOSECONDS == 0:
+                time += self._parser.time_ns(self.text(FRACTION), Decimal(SECONDS["ns"]))
+            return time
         except ValueError as error:
             raise self.error(f"time: {error}") from None
 
@@ -158,10 +163,11 @@ class Table:
             rows = (_cells_of(line[:100_000], self._separator) for line in below)
             cells = next(filter(any, rows), [])
         units = [cell.lower().strip("#()[] ") for cell in cells]
-        if not UNITS & set(units) or any(re.match(r"[-+.]?\d[^/]*$", unit) for unit in units):
+        has_units = bool(UNITS & set(units)) or set(units) <= {"-", "%", ""}
+        if not has_units or any(re.match(r"[-+.]?\d[^/]*$", unit) for unit in units):
             return []
         for k, (column, unit) in enumerate(zip(self.columns, units, strict=False)):
-            if unit not in MISSING and column.name not in ("sensor", "target"):
+            if unit not in (*MISSING, "%") and column.name not in ("sensor", "target"):
                 if column.unit not in ("", unit):
                     cause = f"{quote(self.header[k])} has the unit {quote(unit)} in the next row"
                     raise InputError(self.path, self._header_line, cause)
