@@ -1,8 +1,8 @@
 """Five hosts with one process each, in network namespaces, with real packet loss between them.
 
-sudo -E ./run python benchmarks/deployment.py [links|clocks|memory…]
+sudo -E ./run python benchmarks/deployment.py [traffic|links|clocks|memory…]
 
-It needs iproute2, nftables and faketime, and takes about 10 minutes.
+It needs iproute2, nftables and faketime, and takes about 12 minutes.
 """
 
 import glob
@@ -31,6 +31,7 @@ nodes:
   e: {{hears: [d, a]}}
 """
 NAMES, SENSORS, RELAY = "abcde", "acd", "b"
+HEADER = "| run | error | share sent | pairs seen to be lost | bytes per host and second |"
 LAP, TRACKING = 20.0, 0.5  # Seconds around the path; metres within which a node tracks.
 
 
@@ -46,6 +47,7 @@ class Team:
         self.hosts, self.file = hosts, folder / "network.yaml"
         self.observer, self.processes = Observer(NAMES), {}
         self.offsets, self.random = {}, np.random.default_rng(0)
+        self.is_seen = True
         node = self.observer.node
         self.sensors = {
             n: node.create_publisher(PointStamped, f"/{n}/measurement", 5) for n in SENSORS
@@ -53,7 +55,7 @@ class Team:
         node.create_timer(0.1, self.measure)
 
     def measure(self):
-        for name, publisher in self.sensors.items():
+        for name, publisher in self.sensors.items() if self.is_seen else ():
             now, message = time.time(), PointStamped()
             place = message.point
             place.x, place.y, place.z = path(now) + 0.1 * self.random.standard_normal(3)
@@ -88,8 +90,9 @@ class Team:
         self.observer.reports.pop(name, None)
         self.processes[name] = subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL)
 
-    def restart_all(self, *parameters, period=0.1, offsets=None):
+    def restart_all(self, *parameters, period=0.1, offsets=None, is_seen=True):
         self.stop()
+        self.is_seen = is_seen
         self.offsets = offsets or {}
         self.file.write_text(NETWORK.format(period=period))
         self.hosts.set_radio()
@@ -129,6 +132,7 @@ class Team:
             f"| {rate:,.0f} |",
             flush=True,
         )
+        return rate
 
     def time_recovery(self, label):
         start = time.time()
@@ -144,13 +148,29 @@ class Team:
         )
 
 
-def links(team):
-    print("| run | error | share sent | pairs seen to be lost | bytes per host and second |")
+def traffic(team):
+    """The observer hears no pairs, and what the hosts send to the base is not counted."""
+    print(HEADER)
     team.restart_all("alpha:=0")
-    team.run_laps("always sending", 1)
+    always = team.run_laps("always sending", 1)
+    team.restart_all()
+    default = team.run_laps("default", 2)
+    team.restart_all("heartbeat:=0", is_seen=False)
+    team.hosts.set_radio()
+    team.observer.wait(LAP)
+    silent = team.hosts.bytes_sent() / LAP / len(NAMES)
+    print(
+        f"The default takes {default / always:.0%} of the bytes of always sending. With no pair to "
+        f"send, DDS takes {silent:,.0f} bytes per host and second.",
+        flush=True,
+    )
+
+
+def links(team):
+    print(HEADER)
+    team.restart_all("alpha:=0")
     team.run_laps("always sending, 20% loss", 1, loss=20)
     team.restart_all()
-    team.run_laps("default", 2)
     team.run_laps("default, 20% loss", 2, loss=20)
     for loss in (0, 20, 20):
         team.hosts.set_radio(loss)
@@ -204,8 +224,9 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         team = Team(Hosts(os.environ["RDKF_NAMESPACES"], NAMES), Path(scratch))
         try:
-            for part in sys.argv[1:] or ("links", "clocks", "memory"):
-                {"links": links, "clocks": clocks, "memory": memory}[part](team)
+            parts = {part.__name__: part for part in (traffic, links, clocks, memory)}
+            for name in sys.argv[1:] or parts:
+                parts[name](team)
         finally:
             team.stop()
             team.observer.close()

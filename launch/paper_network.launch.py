@@ -7,6 +7,7 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument
 
 from rdkf_ros.bootstrap import paper_network_file
+from rdkf_ros.bootstrap.layout import several_targets_file
 from rdkf_ros.nodes.launch_scope import scoped_description
 from rdkf_ros.nodes.launching import Arguments, actions, common_arguments
 from rdkf_ros.nodes.plan import Process, make_plan
@@ -15,8 +16,14 @@ from rdkf_ros.nodes.plan import Process, make_plan
 def start(context: LaunchContext) -> list[Any]:
     arguments = Arguments(context)
     preset, trajectory = arguments.text("preset"), arguments.text("trajectory")
+    network = Path(arguments.text("network")).expanduser()
+    targets = arguments.whole_number("targets") if arguments.text("targets") else None
+    if targets is not None:  # Neither the paper's network nor its filter has room for several.
+        network = several_targets_file() if network == paper_network_file() else network
+        preset = "file"
     template = Process(
-        network=Path(arguments.text("network")).expanduser(),
+        network=network,
+        targets=targets,
         preset=None if preset == "file" else preset,
         seed=arguments.whole_number("seed"),
         motion=arguments.text("motion"),
@@ -39,6 +46,7 @@ def generate_launch_description() -> LaunchDescription:
             ("processes", "auto", "Processes over which to spread the nodes, or auto."),
             ("motion", "least_favorable", "least_favorable or nominal."),
             ("trajectory", "", "A TUM or CSV path for the target to follow."),
+            ("targets", "", "Simulate so many targets, with the default filter."),
         )
     ]
     preset = DeclareLaunchArgument(

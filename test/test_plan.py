@@ -15,6 +15,7 @@ from rdkf_ros.nodes.plan import Process, make_plan, namespace_to_add
 from rdkf_ros.simulation.scenes import simulate
 
 PAPER = ROOT / "config" / "paper_network.yaml"
+MANY = PAIR + "targets: many\n"
 
 
 def test_every_node_runs_once_and_every_role():
@@ -23,7 +24,32 @@ def test_every_node_runs_once_and_every_role():
     assert [len(process.nodes) for process in plan.processes] == [34, 33, 33]
     roles = [role for process in plan.processes for role in process.roles]
     assert roles == ["simulator", "tolerance_service", "visualiser"]
-    assert len(plan.notices()) == (not linalg.COMPILED)
+    assert not plan.notices()
+
+
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_a_crowded_process_without_numba_gets_a_line(monkeypatch, is_compiled):
+    plan = make_plan(Process(network=PAPER), processes=2)
+    monkeypatch.setattr("rdkf_ros.nodes.plan.NODES_PER_PROCESS", 49)
+    monkeypatch.setattr(linalg, "COMPILED", is_compiled)
+    assert ["numba" in line for line in plan.notices()] == [True] * (not is_compiled)
+
+
+@pytest.mark.parametrize(
+    ("text", "fields", "words"),
+    [
+        (PAIR, {"targets": 2}, "put `targets: many` in the file"),
+        (MANY, {"targets": 0}, "targets must be from 1"),
+        (MANY, {"preset": "paper"}, "one target"),
+        (MANY, {"trajectory": "0 1 2 0 0 0 0 1\n1 2 2 0 0 0 0 1\n"}, "one target's"),
+        (MANY.replace("axes: xy, sigma", "tf: tag*, sigma"), {}, "camera cannot be simulated"),
+    ],
+)
+def test_several_targets_that_cannot_be_simulated(tmp_path, text, fields, words):
+    if "trajectory" in fields:
+        fields = {"trajectory": write(tmp_path, fields["trajectory"], "path.tum")}
+    with pytest.raises(RdkfError, match=words):
+        make_plan(Process(network=write(tmp_path, text), **fields), simulate_target=True)
 
 
 def test_the_papers_parameters_get_one_line():

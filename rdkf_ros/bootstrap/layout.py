@@ -23,6 +23,10 @@ def paper_network_file() -> Path:
     return share_directory() / "config" / "paper_network.yaml"
 
 
+def several_targets_file() -> Path:
+    return share_directory() / "config" / "several_targets.yaml"
+
+
 def cache_directory() -> Path:
     """Return the folder for generated files: RDKF_CACHE, or one in the user's cache."""
     if chosen := os.environ.get("RDKF_CACHE"):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from rdkf_ros.bootstrap import paper_network_file, require_ros
 from rdkf_ros.bootstrap.isolation import stay_on_this_machine
+from rdkf_ros.bootstrap.layout import several_targets_file
 from rdkf_ros.cli.output import about, note, warn
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.nodes.plan import Plan, Process, make_plan
@@ -25,8 +26,13 @@ def demo(arguments: Namespace) -> None:
     domain = os.environ.get("ROS_DOMAIN_ID") or str(1 + os.getpid() % 101)
     os.environ["ROS_DOMAIN_ID"] = domain
     require_ros()
-    network = paper_network_file()
-    template = Process(network=network, preset=arguments.preset, seed=arguments.seed, audience=1)
+    template = Process(
+        network=several_targets_file() if arguments.targets else paper_network_file(),
+        preset=arguments.preset,
+        seed=arguments.seed,
+        targets=arguments.targets,
+        audience=1,
+    )
     plan = make_plan(template, simulate_target=True, processes=arguments.processes)
     seconds = DEMO_SECONDS if arguments.duration is None else arguments.duration
     note(f"{len(plan.nodes)} nodes on ROS_DOMAIN_ID={domain} for {seconds:g} s; Ctrl-C ends sooner")
@@ -34,7 +40,7 @@ def demo(arguments: Namespace) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    for name in ("trajectory", "motion", "picture"):
+    for name in ("trajectory", "motion", "picture", "targets"):
         if getattr(arguments, name) and not arguments.simulate:
             raise RdkfError(f"--{name} needs --simulate")
     if arguments.trajectory and arguments.motion:
@@ -47,12 +53,15 @@ def run(arguments: Namespace) -> None:
         seed=arguments.seed,
         motion=arguments.motion or Process.motion,
         trajectory=arguments.trajectory,
+        targets=arguments.targets,
         audience=1,  # The status line, which would miss a path that is over before discovery is.
     )
     with about(arguments.network):
         plan = make_plan(
             template, simulate_target=arguments.simulate, processes=arguments.processes
         )
+    if arguments.motion and plan.network.has_many_targets:
+        raise RdkfError("--motion is for one target, and the file has `targets: many`")
     limits = [limit for limit in (arguments.duration, plan.seconds) if limit is not None]
     _start(plan, arguments, min(limits, default=math.inf))
 
@@ -66,17 +75,21 @@ def _start(plan: Plan, arguments: Namespace, seconds: float) -> None:
         if not plan.has_simulator:
             launcher.wait(hosts, seconds)
             return
-        if picture:  # Imported now, so that drawing does not hold up the end.
-            from rdkf_ros.offline.track_picture import draw_track
+        # Slow to import, so it is done while the hosts start.
+        from rdkf_ros.cli.live_scores import ManyTargetsScore, OneTargetScore
+
+        score = ManyTargetsScore(plan) if plan.network.has_many_targets else OneTargetScore(plan)
         status = _StatusLine()
         try:
-            monitor = launcher.watch(hosts, plan, seconds, arguments.ros_arguments, status.show)
+            monitor = launcher.watch(
+                hosts, plan, score, seconds, arguments.ros_arguments, status.show
+            )
         finally:
             status.close()
         print(monitor.summary(), flush=True)
-        if picture and monitor.history.samples:
+        if picture and score.has_picture:
             with staged(picture.parent) as folder:
-                draw_track(monitor.history, folder / picture.name)
+                score.draw(folder / picture.name)
             print(f"picture: {picture}")
     gc.freeze()  # Spares Python a last, slow search for garbage.
 

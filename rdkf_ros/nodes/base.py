@@ -18,7 +18,7 @@ from rdkf_ros.nodes.plan import Process
 
 RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service")
 # Parameters of a node that runs alone. In a host, the plan decides them.
-PLANNED = frozenset(("network", "node", "seed", "motion", "trajectory"))
+PLANNED = frozenset(("network", "node", "seed", "motion", "trajectory", "targets"))
 FILE_KEYS = frozenset((*schema()["properties"], *vars(Timing())))
 
 

@@ -11,9 +11,10 @@ from sensor_msgs.msg import NavSatFix, NavSatStatus
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.msg import Tracks
 from rdkf_ros.network.network import Network
-from rdkf_ros.nodes.conversions import UNKNOWN_VARIANCE, set_stamp
+from rdkf_ros.nodes.conversions import set_stamp
 from rdkf_ros.nodes.estimate_messages import position_in, write_odometry, write_tracks
 from rdkf_ros.nodes.tf import FrameBroadcaster
+from rdkf_ros.sensors.position import UNKNOWN_VARIANCE
 from rdkf_ros.tracking.rules import MOST_TRACKS
 
 try:
@@ -24,6 +25,13 @@ except ImportError:
 QUEUE = 16
 
 
+def estimate_topics(network: Network) -> tuple[Any, str, str]:
+    """The type of the estimates, the topic of a simulator's truth, and the end of a node's."""
+    if network.has_many_targets:
+        return Tracks, "target/true_tracks", "tracks"
+    return Odometry, "target/truth", "estimate"
+
+
 class EstimateTopics:
     """A row holds an estimate's numbers, in the layout `ODOMETRY` or, of several, `TRACK`."""
 
@@ -31,11 +39,10 @@ class EstimateTopics:
         self, node: Node, network: Network, name: str, child_frame: str, *, publish_tf: bool
     ) -> None:
         self._network, self._child_frame = network, child_frame
-        kind, topic = (Tracks, "tracks") if network.has_many_targets else (Odometry, "estimate")
+        kind, _, topic = estimate_topics(network)
         self._estimates = node.create_publisher(kind, f"{name}/{topic}", QUEUE)
         self._fixes = self._detections = None
-        self._origin = getattr(network, "origin", None)
-        if self._origin:
+        if network.origin:
             depth = MOST_TRACKS if network.has_many_targets else QUEUE
             self._fixes = node.create_publisher(NavSatFix, f"{name}/fix", depth)
         if network.has_many_targets and vision:
@@ -76,13 +83,13 @@ class EstimateTopics:
                 self._fixes.publish(self._fix(time_ns, child_frame, row, is_lost=False))
 
     def _fix(self, time_ns: int, child_frame: str, row: Floats, *, is_lost: bool) -> NavSatFix:
-        assert self._origin is not None
+        assert self._network.origin is not None
         position, covariance = position_in(row)
         fix = NavSatFix(position_covariance_type=NavSatFix.COVARIANCE_TYPE_KNOWN)
         fix.header.frame_id = child_frame
         set_stamp(fix.header, time_ns)
         fix.status.status = NavSatStatus.STATUS_NO_FIX if is_lost else NavSatStatus.STATUS_FIX
-        fix.latitude, fix.longitude, altitude = self._origin.to_geodetic(position).tolist()
+        fix.latitude, fix.longitude, altitude = self._network.origin.to_geodetic(position).tolist()
         fix.altitude = altitude if "z" in self._network.model.axes else math.nan
         fix.position_covariance[:] = covariance.ravel()
         return fix

@@ -87,7 +87,7 @@ class FilterNode(HostedNode):
             elif answer is not None:
                 self.local.tolerance, self._asking = answer, None
         if self.input and (fault := self.input.look_for_publisher(now)):
-            level = Level.WARN if fault.reason == "no_publisher" else Level.ERROR
+            level = Level.ERROR if fault.reason == "wrong_type" else Level.WARN
             self._reporter.complain(now, fault, level)
         for link in self._links:
             link.choose_topic()

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rdkf_ros.common.errors import RdkfError
-from rdkf_ros.nodes.monitor import Monitor
+from rdkf_ros.nodes.monitor import Monitor, Score
 from rdkf_ros.nodes.plan import Plan
 from rdkf_ros.nodes.process import ros_session
 from rdkf_ros.process_control import StopFlag, starting_children
@@ -68,13 +68,14 @@ def wait(hosts: Hosts, seconds: float) -> None:
 def watch(
     hosts: Hosts,
     plan: Plan,
+    score: Score,
     seconds: float,
     ros_arguments: Sequence[str],
     show: Callable[[str], None],
 ) -> Monitor:
     """Wait while a simulated run goes on, and show its status."""
     with ros_session(["rdkf", *ros_arguments]) as executor:
-        monitor = Monitor(plan)
+        monitor = Monitor(plan, score)
         executor.add_node(monitor)
         limit, end = time.monotonic() + START_LIMIT, math.inf
         while hosts.should_go_on() and (now := time.monotonic()) < end:

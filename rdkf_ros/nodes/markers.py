@@ -11,6 +11,7 @@ from visualization_msgs.msg import Marker
 from rdkf_ros.common.arrays import Floats
 
 Colour = tuple[float, float, float, float]
+LABEL = (0.95, 0.95, 0.95, 1.0)
 SPACE = 0.6  # The width of a space, in heights of the text.
 FLAT = 0.02  # The thickness of an ellipsoid along an axis that the model lacks.
 
@@ -48,8 +49,16 @@ class MarkerMaker:
             marker.action = Marker.DELETE
         return marker
 
-    def text(self, name: str, number: int, words: str, position: Floats, size: float) -> Marker:
-        marker = self._marker(name, number, Marker.TEXT_VIEW_FACING, (0.95, 0.95, 0.95, 1.0))
+    def text(
+        self,
+        name: str,
+        number: int,
+        words: str,
+        position: Floats,
+        size: float,
+        colour: Colour = LABEL,
+    ) -> Marker:
+        marker = self._marker(name, number, Marker.TEXT_VIEW_FACING, colour)
         marker.text, marker.pose.position, marker.scale.z = words, point(position), size
         marker.scale.x = SPACE * size  # Left at 0, rviz2 makes a space as wide as for 1 m letters.
         return marker

@@ -5,26 +5,29 @@ The launch files and `rdkf run` start the same plan.
 
 import argparse
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from rdkf_ros.bootstrap.steps import announced_if_slow
+from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.choices import MOTIONS, PRESETS
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.config.assumptions import structural_faults, why_never_silent
-from rdkf_ros.config.reader import load_network
+from rdkf_ros.config.reader import load_network, override_filter
 from rdkf_ros.config.trajectory import load_trajectory
 from rdkf_ros.filtering import linalg
 from rdkf_ros.network.network import Network
 from rdkf_ros.process_control import all_cores
 from rdkf_ros.simulation.linear_network import is_linear, node_tolerances
-from rdkf_ros.simulation.scenes import simulate
+from rdkf_ros.simulation.scenes import CrowdScene, simulate, simulate_targets
+from rdkf_ros.tracking.rules import MOST_TRACKS
 
 ROLES = ("simulator", "tolerance_service", "visualiser")
-# About what one core steps at 10 Hz with time to spare.
-NODES_PER_PROCESS = 100 if linalg.COMPILED else 35
+# So many take under half a core at 10 Hz, also without numba. More are slow to start.
+NODES_PER_PROCESS = 100
+USUAL_TARGETS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +41,7 @@ class Process:
     seed: int = 0
     motion: str = MOTIONS[0]
     trajectory: Path | None = None
+    targets: int | None = None  # How many to simulate, with `targets: many`.
     audience: int = 0  # The simulator starts when its truth has this many subscribers.
     parent: int | None = None  # The host ends when this process does.
     parameters: tuple[tuple[str, Any], ...] = ()  # Of a node that `ros2 run` starts alone.
@@ -51,11 +55,33 @@ class Process:
                 raise RdkfError(f"{name} {value!r} is not known; choose from {', '.join(known)}")
         if self.seed < 0:
             raise RdkfError(f"the seed must be 0 or more, not {self.seed}")
+        if self.targets is not None and not 1 <= self.targets <= 2 * MOST_TRACKS:
+            raise RdkfError(f"targets must be from 1 to {2 * MOST_TRACKS}, not {self.targets}")
 
     def load(self) -> Network:
         with announced_if_slow(f"reading {self.network}"):
             network = load_network(self.network)
-        return network.with_preset(self.preset) if self.preset else network
+        if self.preset in (None, network.settings.preset):
+            return network
+        return override_filter(network, {"preset": self.preset})
+
+    def scenes(self, network: Network, path: tuple[Floats, Floats] | None) -> Iterator[CrowdScene]:
+        """What the simulator plays. `path` is the trajectory, once read."""
+        if not network.has_many_targets:
+            if self.targets is not None:
+                raise RdkfError("to simulate several targets, put `targets: many` in the file")
+            return (
+                ({"target": state}, {name: [(values, None)] for name, values in seen.items()})
+                for state, seen in simulate(network, self.seed, self.motion, path)
+            )
+        if path is not None:
+            raise RdkfError("a trajectory is one target's, and the file has `targets: many`")
+        for name, sensor in network.sensors.items():
+            if sensor.tf or sensor.kind == "range":
+                raise RdkfError(
+                    f"{name} cannot be simulated with several targets, as it needs their tf frames"
+                )
+        return simulate_targets(network, self.seed, self.targets or USUAL_TARGETS)
 
     def arguments(self) -> list[str]:
         """Plain arguments, since ROS would read a parameter's text as YAML."""
@@ -75,6 +101,7 @@ class Process:
         parser.add_argument("--seed", type=int, default=0)
         parser.add_argument("--motion", choices=MOTIONS, default=MOTIONS[0])
         parser.add_argument("--trajectory", type=Path)
+        parser.add_argument("--targets", type=int)
         parser.add_argument("--audience", type=int, default=0, help="subscribers to wait for")
         parser.add_argument("--parent", type=int, help="end when this parent process does")
         given = vars(parser.parse_args(arguments))
@@ -106,6 +133,7 @@ class Plan:
         if not faults and (cause := why_never_silent(network)):
             lines.append(cause)
         wants_worst = first.trajectory is None and first.motion == MOTIONS[0]
+        wants_worst &= not network.has_many_targets
         if self.has_simulator and wants_worst and not is_linear(network):
             lines.append("these sensors have no least-favorable model; simulating the nominal one")
         if self.has_simulator and (
@@ -115,7 +143,7 @@ class Plan:
                 f"made-up measurements go to {', '.join(topics[:5])}; use a ROS_DOMAIN_ID that no "
                 "robot has"
             )
-        if not linalg.COMPILED and len(self.nodes) > NODES_PER_PROCESS:
+        if not linalg.COMPILED and max(len(p.nodes) for p in self.processes) > NODES_PER_PROCESS:
             lines.append("without numba so many nodes may fall behind; `pip install numba` helps")
         return lines
 
@@ -138,11 +166,11 @@ def make_plan(
         raise RdkfError(f"processes must be from 1 to the {len(names)} nodes, not {processes}")
     warm_up(network)  # Compiled once here, and not by every host.
     path = template.trajectory and template.trajectory.resolve()
-    trajectory = load_trajectory(path, network.model.axes) if path else None
+    trajectory = load_trajectory(path, network.model.axes, network.origin) if path else None
     roles = []
     if simulate_target:
         with announced_if_slow("computing the simulated target's model"):
-            simulate(network, template.seed, template.motion, trajectory)
+            template.scenes(network, trajectory)
         roles.append("simulator")
     if network.settings.local_tolerances:
         with announced_if_slow("computing the local tolerances"):

@@ -101,9 +101,10 @@ def _from_parameters(kind: str, arguments: list[str]) -> Process:
     process = Process(network=Path(str(given["network"])), parameters=tuple(given.items()))
     if is_filter:
         return replace(process, nodes=(name,))
-    options = {key: given[key] for key in ("preset", "seed", "motion") if key in given}
-    if type(options.get("seed", 0)) is not int:
-        raise RdkfError(f"the seed must be a whole number, not {options['seed']!r}")
+    options = {key: given[key] for key in given.keys() & {"preset", "seed", "motion", "targets"}}
+    for key, what in (("seed", "the seed"), ("targets", "targets")):
+        if type(options.get(key, 0)) is not int:
+            raise RdkfError(f"{what} must be a whole number, not {options[key]!r}")
     trajectory = Path(str(given["trajectory"])) if given.get("trajectory") else None
     return replace(process, roles=(kind,), trajectory=trajectory, **options)
 

@@ -30,6 +30,8 @@ class Reporter:
             return
         if level == Level.ERROR:
             self._logger.error(refusal.detail)
+        elif refusal.reason == "no_fix":  # Every network of ranges or bearings begins so.
+            self._logger.info(refusal.detail)
         else:
             self._logger.warning(f"{refusal.detail} [{refusal.reason}; /diagnostics keeps count]")
 

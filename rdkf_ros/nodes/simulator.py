@@ -1,21 +1,20 @@
-"""The simulated target, as a ROS 2 node."""
+"""The simulated targets, as a ROS 2 node."""
 
 import math
 from itertools import islice
 
 import numpy as np
-from nav_msgs.msg import Odometry
 
+from rdkf_ros.common.arrays import Floats
 from rdkf_ros.config.trajectory import load_trajectory
 from rdkf_ros.network.network import Network
 from rdkf_ros.node.batch import CATCH_UP_STEPS
 from rdkf_ros.nodes.base import HostedNode
-from rdkf_ros.nodes.conversions import OdometryWriter
-from rdkf_ros.nodes.plan import Process
+from rdkf_ros.nodes.estimate_messages import ODOMETRY, TRACK, Layout, write_odometry, write_tracks
+from rdkf_ros.nodes.estimate_topics import estimate_topics
+from rdkf_ros.nodes.plan import USUAL_TARGETS, Process
 from rdkf_ros.nodes.sensor_output import SensorOutput
-from rdkf_ros.simulation.scenes import simulate
 
-TRUTH_TOPIC = "target/truth"
 QUEUE = 16
 
 
@@ -30,19 +29,19 @@ class Simulator(HostedNode):
                 "motion": process.motion,
                 "trajectory": str(process.trajectory or ""),
             }
+            | ({"targets": process.targets or USUAL_TARGETS} if network.has_many_targets else {})
         )
         self._process, self._network, model = process, network, network.model
         path = process.trajectory
-        self._trajectory = load_trajectory(path, model.axes) if path else None
+        self._trajectory = load_trajectory(path, model.axes, network.origin) if path else None
         self.restart()
-        self._truth = self.create_publisher(Odometry, TRUTH_TOPIC, QUEUE)
-        self._odometry = OdometryWriter(model, network.frame, "target")
-        self._certain = np.zeros((model.size, model.size))
+        kind, truth, _ = estimate_topics(network)
+        self._truth = self.create_publisher(kind, truth, QUEUE)
+        self._layout = Layout(model, TRACK if network.has_many_targets else ODOMETRY)
         self._outputs = {name: SensorOutput(self, network, name) for name in network.sensors}
 
     def restart(self) -> None:
-        process = self._process
-        self._scenes = simulate(self._network, process.seed, process.motion, self._trajectory)
+        self._scenes = self._process.scenes(self._network, self._trajectory)
         self._step: int | None = None
         self._has_ended = False
 
@@ -63,7 +62,16 @@ class Simulator(HostedNode):
                 self._has_ended = True
                 self.get_logger().info("the recorded path has ended")
                 return math.inf
-            self._truth.publish(self._odometry.fill(step * period, scene[0], self._certain))
-            for name, values in scene[1].items():
-                self._outputs[name].publish(step * period, [(None, values)])
+            self._publish_truth(step * period, scene[0])
+            for name, scan in scene[1].items():
+                self._outputs[name].publish(step * period, [(tag, values) for values, tag in scan])
         return (self._step + 1) * period
+
+    def _publish_truth(self, time_ns: int, states: dict[str, Floats]) -> None:
+        frame, size = self._network.frame, self._network.model.size
+        certain = np.zeros((len(states), size, size))
+        rows = self._layout.rows(np.array(list(states.values())), certain)
+        if self._network.has_many_targets:
+            self._truth.publish(write_tracks(time_ns, frame, list(states), rows))
+        else:
+            self._truth.publish(write_odometry(time_ns, frame, "target", rows[0]))

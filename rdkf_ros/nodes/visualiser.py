@@ -4,15 +4,14 @@ from collections import deque
 from functools import partial
 from typing import Any
 
-from nav_msgs.msg import Odometry
 from visualization_msgs.msg import MarkerArray
 
 from rdkf_ros.network.network import Network
 from rdkf_ros.nodes.base import Deliveries, HostedNode, best_effort
+from rdkf_ros.nodes.estimate_topics import estimate_topics
 from rdkf_ros.nodes.pair_topics import PairSubscription
 from rdkf_ros.nodes.plan import Process, some_of
 from rdkf_ros.nodes.scene import Scene
-from rdkf_ros.nodes.simulator import TRUTH_TOPIC
 from rdkf_ros.nodes.tf import HAS_TF2, FrameBroadcaster
 
 VIEW_FRAME = "rdkf_view"
@@ -37,7 +36,7 @@ class Visualiser(HostedNode):
         self._counts: deque[tuple[int, int]] = deque(maxlen=RATE_FRAMES)  # (time, pairs so far)
 
     def restart(self) -> None:
-        self._scene.clear()
+        self._scene.targets.clear()
         self._counts.clear()
 
     def do_chores(self, now: float) -> float:
@@ -65,10 +64,11 @@ class Visualiser(HostedNode):
     def _listen(self) -> None:
         self.restart()
         subscribe, quality = self.create_subscription, best_effort(8)
-        self._listening = [subscribe(Odometry, TRUTH_TOPIC, self._scene.add_truth, quality)]
+        kind, truth, estimate = estimate_topics(self._network)
+        self._listening = [subscribe(kind, truth, self._scene.targets.add_truth, quality)]
         for name in self._watched:
-            heard = partial(self._scene.add_estimate, name)
-            self._listening.append(subscribe(Odometry, f"{name}/estimate", heard, quality))
+            heard = partial(self._scene.targets.add_estimate, name)
+            self._listening.append(subscribe(kind, f"{name}/{estimate}", heard, quality))
         for name in self._network.names:
             count = partial(self._count, name)
             self._links.append(PairSubscription(self, self._network, name, count, count))

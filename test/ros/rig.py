@@ -190,6 +190,15 @@ class Rig:
         repeat()
         self.until(lambda: all(self._repeats[name] >= 2 for name in self.hosted), repeat)
 
+    def has_delivered(self, network):
+        """Whether every pair that was sent has arrived."""
+        return all(
+            self.count(node.name, f"neighbour {sender}: received")
+            == self.count(sender, "pairs sent")
+            for node in network.nodes
+            for sender in node.hears
+        )
+
     def step(self, number, before_fusing=lambda: True):
         self.set_time(100 * number + 25)
         self.until(before_fusing)

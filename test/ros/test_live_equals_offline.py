@@ -6,12 +6,21 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rdkf_ros.msg import InfoPair
-from rig import point
-from support import VECTORS, run, vector_measurements
+from rig import point, stamp
+from sensor_msgs.msg import Range
+from support import VECTORS, run, sense, vector_measurements, write
 
 from rdkf_ros import load_network
 
 STEPS = 25
+ANCHORS = """\
+period: 0.1
+model: {type: constant_velocity, axes: xy, acceleration_noise: 0.5}
+nodes:
+  a: {sensor: {type: range, position: [0, 0], sigma: 0.05}, hears: [b]}
+  b: {sensor: {type: range, position: [4, 0], sigma: 0.05}, hears: [a, c]}
+  c: {sensor: {type: range, position: [1, 4], sigma: 0.05}, hears: [b]}
+"""
 
 
 @pytest.mark.parametrize(("case", "preset"), [("rdkf_local", "paper"), ("dkf", "default")])
@@ -37,19 +46,12 @@ def test_same_decisions_and_estimates(rig, case, preset):
     )
     rig.kill(service)  # Once they have their tolerances, the nodes never need it again.
 
-    def all_pairs_arrived():
-        return all(
-            rig.count(node.name, f"neighbour {sender}: received") == rig.count(sender, "pairs sent")
-            for node in network.nodes
-            for sender in node.hears
-        )
-
     for k in range(STEPS):
         step, make = 100 + k, partial(point, 100 * (100 + k), kind=PoseWithCovarianceStamped)
         for _, name, values in (row for row in rows if round(10 * row[0]) == step):
             measured = dict(zip(network.sensors[name].axes, values, strict=True))
             sensors[name](make(**dict.fromkeys("xyz", np.nan) | measured))
-        rig.step(step, all_pairs_arrived)
+        rig.step(step, lambda: rig.has_delivered(network))
         for place, name in enumerate(network.names):
             odometry = rig.estimate(name, step)
             vectors = odometry.twist.twist.linear, odometry.pose.pose.position
@@ -66,3 +68,24 @@ def test_same_decisions_and_estimates(rig, case, preset):
         assert [pair.step - 100 for pair in received] == np.flatnonzero(sent).tolist()
         assert [pair.sequence for pair in received] == list(range(sent.sum()))
     assert all(len(estimates) == STEPS for estimates in rig.estimates.values())
+
+
+def test_ranges_find_their_first_fix_as_in_a_replay(rig):
+    network = load_network(write(rig.folder, ANCHORS))
+    rows = sense(network, lambda t: (t + 2, 9), np.arange(100, 115) / 10)
+    rows = [(t, name, np.float32(values).astype(float)) for t, name, values in rows]
+    expected = run(network, rows)
+    rig.host(ANCHORS, "a", "c")
+    rig.host(ANCHORS, "b")
+    rig.connect({node.name: (len(node.hears),) * 2 for node in network.nodes})
+    sensors = {name: rig.sensor(name, Range) for name in network.names}
+    for seconds, name, values in rows:
+        message, step = Range(range=values.item(), max_range=100.0), round(10 * seconds)
+        message.header.stamp = stamp(100 * step)
+        sensors[name](message)
+        if name == network.names[-1]:
+            rig.step(step, lambda: rig.has_delivered(network))
+    for place, name in enumerate(network.names):
+        position = rig.estimate(name, 114).pose.pose.position
+        assert [position.x, position.y] == pytest.approx(expected.means[-1, place, :2], abs=1e-6)
+        assert [position.x, position.y] == pytest.approx([13.4, 9], abs=0.6)

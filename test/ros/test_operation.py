@@ -11,6 +11,7 @@ from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rdkf_ros.srv import ComputeTolerances
 from rig import MS, point
+from sensor_msgs.msg import NavSatFix
 from std_srvs.srv import Trigger
 from support import PAIR, ROOT, VECTORS, write
 from visualization_msgs.msg import Marker, MarkerArray
@@ -56,6 +57,47 @@ def test_waiting_pausing_jumping_looping_and_reset(rig):
     assert all(rig.call(Trigger, f"/{name}/reset").success for name in LINKS)
     rig.step(52)
     assert rig.value("mast", "track") == "waiting"
+
+
+def test_a_faulty_sensor_is_named_once_in_the_log(rig):
+    rig.host(PAIR, "camera")
+    rig.connect({"camera": (0, 0)})
+    publish, words = rig.sensor("camera"), "camera is mostly refused"
+    track(rig, publish, range(100, 108))
+    for step in range(108, 116):
+        for k in range(5):
+            publish(point(100 * step - k, 0, 0))
+        rig.step(step)
+    assert rig.has_said("camera", words)
+    assert rig.log().count(words) == 1
+
+
+def test_an_estimate_as_latitude_and_longitude(rig):
+    fixes = rig.listen(NavSatFix, "/camera/fix")
+    rig.host(PAIR + "origin: {latitude: 45, longitude: 7}", "camera")
+    rig.connect({"camera": (0, 0)})
+    publish, steps = rig.sensor("camera"), itertools.count(100)
+    rig.until(lambda: fixes, lambda: track(rig, publish, [next(steps)], x=100.0))
+    fix = fixes[0]
+    # A degree is 111,132 m of latitude there, and 78,847 m of longitude.
+    assert (fix.latitude, fix.longitude) == pytest.approx(
+        (45 + 2 / 111_132, 7 + 100 / 78_847), abs=1e-7
+    )
+    assert (np.isnan(fix.altitude), fix.status.status) == (True, fix.status.STATUS_FIX)
+    assert 0.01**2 < fix.position_covariance[4] <= 0.1**2
+    for step in range(rig.now // 100 + 45, rig.now // 100 + 200, 45):
+        rig.step(step)
+    rig.until(lambda: fixes[-1].status.status == fix.status.STATUS_NO_FIX)
+
+
+def test_nodes_of_one_process_keep_their_own_settings(rig):
+    text = PAIR + "  eager: {hears: [camera]}\n  asking: {sensor: {axes: xy, sigma: 1}}\n"
+    ros = "-p", "eager:alpha:=0", "-p", "asking:local_tolerances:=true"
+    rig.host(text, "asking", "camera", "eager", "mast", ros=ros)
+    rig.connect(LINKS | {"eager": (1, 0)})
+    track(rig, rig.sensor("camera"), range(100, 112))
+    assert [rig.count(name, "steps") for name in ("asking", "eager", "mast")] == [0, 12, 12]
+    assert rig.count("mast", "pairs sent") < rig.count("eager", "pairs sent") == 12
 
 
 def test_namespaces_remapping_and_parameters(rig):
