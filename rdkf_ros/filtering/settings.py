@@ -34,21 +34,21 @@ class Settings:
 
 PAPER = Settings("paper", 0.05, 10.0, 0.2, 0.5, "predicted", "uniform", gate=0.0, heartbeat=0.0)
 DEFAULT = Settings("default", 0.005, 1.6, 1.5, 0.3, "adaptive", "informed", 0.9999, heartbeat=1.5)
-# The default α is for this few listeners. A message is worth more to more, up to this many.
-FEW_LISTENERS, MANY_LISTENERS = 2.0, 4.0
+# Fusion cannot add up what several sensors know, so the more there are, the more Ω understates it.
+# The default α is therefore this number over theirs, between the least and `DEFAULT.alpha`.
+ALPHA_FOR_ALL, LEAST_ALPHA = 5.0, 0.55
 
 
-def resolve(period: float, given: dict[str, Any], listeners: float = FEW_LISTENERS) -> Settings:
+def resolve(period: float, given: dict[str, Any], sensors: int = 1) -> Settings:
     """The preset named in `given`, with the other given keys laid over it."""
     if given.get("preset") == "paper":
         return replace(PAPER, **given)
-    audience = min(max(listeners, FEW_LISTENERS), MANY_LISTENERS) / FEW_LISTENERS
     # On a slow network or a small budget a fixed time would make heartbeats most of the traffic.
     heartbeat = DEFAULT.heartbeat * max(1.0, period / REFERENCE_PERIOD)
     defaults = replace(
         DEFAULT,
         tolerance=tolerance_at(period, DEFAULT.tolerance),
-        alpha=round(DEFAULT.alpha / audience**1.5, 2),
+        alpha=min(max(round(ALPHA_FOR_ALL / max(sensors, 1), 2), LEAST_ALPHA), DEFAULT.alpha),
         heartbeat=max(heartbeat, 2 * period / given.get("max_rate", 1.0)),
     )
     return replace(defaults, **given)

@@ -67,8 +67,7 @@ class Network:
 
     @cached_property
     def settings(self) -> Settings:
-        listeners = sum(len(node.hears) for node in self.nodes) / len(self.nodes)
-        return resolve(self.model.period, self.filter_keys, listeners)
+        return resolve(self.model.period, self.filter_keys, len(self.sensors))
 
     @property
     def period(self) -> float:

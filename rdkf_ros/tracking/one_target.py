@@ -28,6 +28,8 @@ from rdkf_ros.tracking.trigger import Trigger
 
 # By this factor a held pair's weight fades in each step, since a message may have been lost.
 FADING = 0.9
+# A pair that is the newest for no sensor weighs as if it were for this many.
+NO_NEWS = 0.1
 SURPLUS = Refusal("surplus", "another detection of the same scan is nearer to the one target")
 
 
@@ -53,7 +55,7 @@ class OneTarget:
         self._searches: dict[int, Search] = {}
         self._last_misses: dict[int, Floats] = {}  # Of the sensors whose last measurement was used.
         self._merits = np.zeros(len(tolerances))
-        self._has_heard = False
+        self._news: Floats | None = None  # For each fused row, once a pair has been heard.
         # For each node: its newest source, when that last changed, and its last estimate.
         self._newest: Ints = np.full(wiring.count, NEVER)
         self._robust_until: Ints = np.full(wiring.count, NEVER)
@@ -191,19 +193,16 @@ class OneTarget:
         self._merits[targets] = fusion.merits(
             network, linalg.inverse_and_traces(heads.information)[1]
         )
-        rows.records[self._own] = np.maximum.reduceat(
-            rows.records.take(self._wiring.members, 0), self._wiring.starts
-        )
-        self._has_heard = True
+        self._merge_records(step)
 
     def fuse(self, step: int) -> Fused:
         for row in list(self._contests):
             self._decide(row, step)
         rows, own, network = self.rows, self._own, self._network
         covariances, traces = linalg.inverse_and_traces(rows.information[own])
-        if self._has_heard or network.settings.silence == "predicted" or self._trigger.holds.any():
+        if self._news is not None or network.settings.silence == "predicted" or self._trigger.holds.any():
             covariances, traces = self._mix(traces, step)
-        self._has_heard, newest = False, newest_sources(rows.records[own])
+        self._news, newest = None, newest_sources(rows.records[own])
         self._robust_until[newest > self._newest] = step + self._rules.robust_steps
         self._newest, tolerances = newest, self._tolerances[own] * (self._robust_until > step)
         self._may_be_vague = not max(traces.tolist()) < self._ceiling.lost_sigma**2
@@ -311,6 +310,19 @@ class OneTarget:
         if not contest.rivals:
             del self._contests[row]
 
+    def _merge_records(self, step: int) -> None:
+        """Take the heard pairs' records, and note for how many sensors each pair is the newest."""
+        rows, wiring, trigger = self.rows, self._wiring, self._trigger
+        records, trigger.steps[self._own] = rows.records.take(wiring.members, 0), step
+        rows.records[self._own] = merged = np.maximum.reduceat(records, wiring.starts)
+        newest = np.maximum(merged[:, SOURCES], step - self._rules.vote_steps)
+        is_newest = records[:, SOURCES] == newest.take(wiring.owners, 0)
+        is_newest &= (trigger.steps[wiring.members] == step)[:, None]
+        shares = 1 / np.maximum(np.add.reduceat(is_newest, wiring.starts, dtype=float), 1)
+        news = np.add.reduce(is_newest * shares.take(wiring.owners, 0), axis=1) + NO_NEWS
+        # Among held pairs that would make the matrix unsteady.
+        self._news = np.where(trigger.holds[wiring.owners + wiring.count], 1.0, news)
+
     def _mix(self, traces: Floats, step: int) -> tuple[Floats, Floats]:
         """Fuse each node's pair with those just heard, and with those that their senders hold."""
         rows, own, wiring, network = self.rows, self._own, self._wiring, self._network
@@ -326,6 +338,8 @@ class OneTarget:
             if settings.weights == "informed":
                 counts = counts * FADING ** np.minimum(ages, 20)
         weights = (counts * self._merits)[wiring.members]
+        if self._news is not None and settings.weights == "informed":
+            weights *= self._news
         means = rows.means.take(wiring.members, 0)
         if self._may_be_vague:
             rows.means[own], offsets = self._ceiling.offsets_where_known(
