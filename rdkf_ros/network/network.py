@@ -107,6 +107,10 @@ class Network:
         """The same network under `preset`, without the trigger settings of the other preset."""
         if preset == self.settings.preset:
             return self
+        if preset == "paper" and self.has_many_targets:
+            raise RdkfError(
+                "the paper's filter follows one target, and this file has `targets: many`"
+            )
         kept = {k: v for k, v in self.filter_keys.items() if k in ("tolerance", "local_tolerances")}
         # Stored tolerances follow from b, which changes unless the user gave it.
         stored = self.stored_tolerances if "tolerance" in kept else {}

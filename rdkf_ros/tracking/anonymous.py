@@ -239,7 +239,9 @@ class AnonymousTracks:
             if not gaps[place] <= likely:
                 break
             rows = sorted((int(first[place]), int(second[place])), key=self._precedence)
-            if gone.isdisjoint(rows) and self._are_one(rows, gaps[place], is_dormant[rows].any()):
+            if gone.isdisjoint(rows) and self._are_one(
+                rows, gaps[place], bool(is_dormant[rows].any())
+            ):
                 tracks.put(
                     rows[:1], fusion.fuse_two(network, tracks.take(rows[:1]), tracks.take(rows[1:]))
                 )

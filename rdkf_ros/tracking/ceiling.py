@@ -58,7 +58,7 @@ class Ceiling:
     def exceeded(self, covariances: Floats) -> Flags:
         return diagonals(covariances) > self.limits
 
-    def forget(self, means: Floats, covariances: Floats, slack: float = 1.0) -> Flags:
+    def forget(self, means: Floats, covariances: Floats, slack: Floats | float = 1.0) -> Flags:
         """Forget, in place, the blocks of states that hold one over `slack` times its limit.
 
         Returns which.

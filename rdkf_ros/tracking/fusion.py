@@ -45,10 +45,14 @@ def fuse_two(network: Network, first: Tracks, second: Tracks) -> Tracks:
 
 
 def predict(
-    network: Network, means: Floats, covariances: Floats, tolerances: Floats
+    network: Network,
+    means: Floats,
+    covariances: Floats,
+    tolerances: Floats,
+    coasting: float = COASTING,
 ) -> tuple[Floats, Floats, Floats]:
     """`steps.predict`, but an axis that has coasted too long is forgotten, in the arguments too."""
-    forgotten = ceiling_of(network).forget(means, covariances, COASTING)
+    forgotten = ceiling_of(network).forget(means, covariances, coasting)
     predicted, information, risk = steps.predict(network.model, means, covariances, tolerances)
     # An unstable A would carry off even a position at rest.
     np.copyto(predicted, means, where=forgotten)

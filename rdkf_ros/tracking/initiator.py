@@ -30,7 +30,10 @@ class Initiator:
     All starts advance as one array, which `scipy.optimize` cannot do, so that a fix fits in a step.
     """
 
-    def __init__(self, network: Network, sightings: Sequence[Sighting], step: int) -> None:
+    def __init__(
+        self, network: Network, sightings: Sequence[Sighting], step: int, agility: float
+    ) -> None:
+        """`agility` is a factor on the model's noise."""
         self._network, self._sightings, model = network, sightings, network.model
         self._gates, ceiling = rules_of(network).wide_gates, ceiling_of(network)
         self._is_position = ceiling.is_position
@@ -40,7 +43,9 @@ class Initiator:
         seen = [sighting.observation for sighting in sightings]
         rewinds = [model.rewind(step - item.time_ns / model.period_ns) for item in seen]
         self._points = np.array([points @ back for back, _ in rewinds])
-        self._drifts = np.array([np.abs(points @ drift @ points.T).max() for _, drift in rewinds])
+        self._drifts = agility * np.array(
+            [np.abs(points @ drift @ points.T).max() for _, drift in rewinds]
+        )
         self._origins = np.array([item.origin for item in seen])
         # A row for each measured value. Correlations between one sighting's values are ignored.
         self._owners = np.array([k for k, item in enumerate(seen) for _ in item.values])
@@ -82,9 +87,9 @@ class Initiator:
             squares, jacobians, _ = self._linearise(states)
             # A sensor has the same say however many sightings it has sent.
             costs = np.minimum(squares, self._limits) @ (counts.mean() / counts[names])
-            # Speed can explain away a fault, so a high one costs as much as an outlier.
+            # Speed can explain away a fault, so a high one costs as much as two faults.
             speeds = np.where(self._is_position, 0.0, states**2) @ self._prior * SPEED_ALLOWANCE**4
-            costs += np.minimum(speeds, self._gates[1] * counts.mean())
+            costs += np.minimum(speeds, 2 * self._gates[1] * counts.mean())
         found: list[Fix] = []
         for place in np.argsort(costs).tolist():
             if not costs[place] < (found[0].cost + self._gates[1] if found else np.inf):

@@ -14,13 +14,12 @@ from rdkf_ros.filtering.pairs import NEVER, Wiring
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.tracking import fusion
-from rdkf_ros.tracking.association import Associator, Candidate
 from rdkf_ros.tracking.ceiling import ceiling_of
 from rdkf_ros.tracking.messages import Fused, Messages, Note
-from rdkf_ros.tracking.placeholders import PLACEHOLDER, ZeroRuns
-from rdkf_ros.tracking.rivals import Contest, Rival
+from rdkf_ros.tracking.rivals import Contest
 from rdkf_ros.tracking.rules import CONFIRMED, STEADY_SOURCES, rules_of
 from rdkf_ros.tracking.search import Search
+from rdkf_ros.tracking.sensor_feed import SensorFeed
 from rdkf_ros.tracking.sensor_monitor import Monitors
 from rdkf_ros.tracking.tracks import SCORE, SOURCES, Tracks, blank_records, newest_sources
 from rdkf_ros.tracking.transmitter import Transmitter
@@ -30,7 +29,6 @@ from rdkf_ros.tracking.trigger import Trigger
 FADING = 0.9
 # A pair that is the newest for no sensor weighs as if it were for this many.
 NO_NEWS = 0.1
-SURPLUS = Refusal("surplus", "another detection of the same scan is nearer to the one target")
 
 
 class OneTarget:
@@ -50,10 +48,10 @@ class OneTarget:
         self._own, self._others = slice(wiring.count), slice(wiring.count, None)
         self.rows = self._starting(len(tolerances), to_prior)
         self._trigger = Trigger(network, wiring, self.rows, radio)
-        self._associator, self._zeros, self._monitors = Associator(network), ZeroRuns(), monitors
+        self._monitors, self._contested = monitors, set[int]()
+        self._feeds: dict[int, SensorFeed] = {}
         self._contests: dict[int, Contest] = {}
         self._searches: dict[int, Search] = {}
-        self._last_misses: dict[int, Floats] = {}  # Of the sensors whose last measurement was used.
         self._merits = np.zeros(len(tolerances))
         self._news: Floats | None = None  # For each fused row, once a pair has been heard.
         # For each node: its newest source, when that last changed, and its last estimate.
@@ -65,46 +63,18 @@ class OneTarget:
         self._may_be_vague = True
 
     def correct(self, row: int, scan: list[Measurement], step: int) -> list[Refusal | None]:
-        monitor, present = self._monitors[row], self._present(row)
-        name, sensor = monitor.name, self._network.sensors[monitor.name]
-        refusals: list[Refusal | None] = [SURPLUS] * len(scan)
-        places, candidates = [], []
-        for place, measurement in enumerate(scan):
-            seen, is_zero = sensor.model.observation(sensor, measurement), measurement.is_zero
-            if not is_zero:
-                self._zeros.end(row)
-            elif self._zeros.is_placeholder(
-                row, self._associator.updater, sensor, seen, step, present
-            ):
-                refusals[place] = PLACEHOLDER
-                continue
-            places.append(place)
-            candidates.append(Candidate(seen, not is_zero))
-        if not candidates:
-            monitor.add(scan[0].time_ns, PLACEHOLDER, None, None)
-            return refusals
-        outcome, is_taken = self._associator.feed(
-            name,
-            candidates,
-            step,
-            present,
-            self._contests.get(row),
-            self._last_misses.pop(row, None),
-            may_be_vague=self._may_be_vague,
-        )
-        seen, trial = candidates[outcome.place].seen, outcome.trial
-        refusals[places[outcome.place]] = refusal = outcome.refusal(monitor.unit)
-        monitor.add(seen.time_ns, refusal, trial and trial.miss, trial and trial.weights)
-        if trial and outcome.is_used:
-            self._last_misses[row] = trial.miss
-        if trial and not is_taken and sensor.model.is_linear:
-            track = self._associator.start(name, seen, step, present, trial)
-            self._contest(row).add(track, step, tried=step)
-        if self._rules.has_curved_sensors:
-            fits = sensor.model.is_linear or (
-                trial and outcome.is_used and not monitor.steady_offset
-            )
-            self._search(row).measured(seen, step, fits=fits, needed=present.records.item(0, SCORE))
+        if row not in self._feeds:
+            self._feeds[row] = SensorFeed(self._network, self._monitors[row])
+        feed, present = self._feeds[row], self._present(row)
+        refusals = feed.take(scan, step, present, self._contest(row), is_vague=self._may_be_vague)
+        if self._contests[row].rivals:
+            self._contested.add(row)
+        if self._rules.has_curved_sensors and feed.latest:
+            seen, fits = feed.latest
+            is_refuted = not fits and feed.doubt >= present.records[0, SCORE]
+            # A track that a sensor misses steadily may lie on a near mirror image.
+            wants_fix = fits is None or is_refuted or bool(self._monitors[row].steady_offset)
+            self._search(row).measured(seen, step, wants_fix=wants_fix, is_vague=fits is None)
         return refusals
 
     def correct_all(
@@ -119,8 +89,8 @@ class OneTarget:
         )
         is_usual = surprises <= self._rules.gates[values.shape[1]]
         is_usual &= (tracks.records[rows, SCORE] >= CONFIRMED) & (not self._may_be_vague)
-        if self._contests:
-            is_usual &= ~np.isin(rows, list(self._contests))
+        if self._contested:
+            is_usual &= ~np.isin(rows, list(self._contested))
         rows = rows[is_usual]
         tracks.means[rows], tracks.information[rows] = means[is_usual], information[is_usual]
         tracks.records[rows, self._rules.slots_by_index[self._wiring.subjects[rows]]] = step
@@ -128,14 +98,9 @@ class OneTarget:
 
     def wanted(self, step: int) -> Flags:
         """The nodes that have something to say."""
-        for row, search in self._searches.items():
-            if search.is_ready and (track := search.fix(self._present(row), step)):
-                if self._place(row, track, [self._present(row)], step):
-                    self.rows.put([row], fusion.fuse_two(self._network, self._present(row), track))
-                self._decide(row, step)
-        wanted = self._trigger.wanted()
-        for row, contest in self._contests.items():
-            wanted[row] |= contest.has_news()
+        wanted = self._trigger.wanted(step)
+        for row in self._contested:
+            wanted[row] |= self._contests[row].has_news()
         for row, search in self._searches.items():
             wanted[row] |= bool(search.outbox)
         return wanted
@@ -159,8 +124,8 @@ class OneTarget:
         holds &= self._trigger.has_news[senders] & may_hold
         self._trigger.sent(senders, heads, holds, step)
         notes = {}
-        for place, row in enumerate(senders.tolist() if self._contests or self._searches else ()):
-            rivals = self._contests[row].tell() if row in self._contests else None
+        for place, row in enumerate(senders.tolist() if self._contested or self._searches else ()):
+            rivals = self._contests[row].tell() if row in self._contested else None
             sightings = self._searches[row].take_outbox() if row in self._searches else ()
             if rivals or sightings:
                 notes[place] = Note(rivals=rivals, sightings=sightings)
@@ -176,10 +141,10 @@ class OneTarget:
         offsets = heads.means - rows.means.take(nodes, 0)
         gaps = linalg.squared_norm(heads.information + rows.information.take(nodes, 0), offsets)
         is_doubtful = gaps > self._rules.pair_gate
-        if self._contests or messages.notes or True in is_doubtful.tolist():
+        if self._contested or messages.notes or True in is_doubtful.tolist():
             fits = np.ones(len(links), bool)
             is_doubtful[[place for place, note in messages.notes.items() if note.rivals]] = True
-            for row in {*nodes[is_doubtful].tolist(), *self._contests}:
+            for row in {*nodes[is_doubtful].tolist(), *self._contested}:
                 places = range(*nodes.searchsorted([row, row + 1]))
                 fits[places] = list(self._sort_out(row, messages, places, step))
             self._trigger.steps[targets[~fits]], self._trigger.holds[targets[~fits]] = NEVER, False
@@ -196,11 +161,18 @@ class OneTarget:
         self._merge_records(step)
 
     def fuse(self, step: int) -> Fused:
-        for row in list(self._contests):
+        for row, search in self._searches.items():
+            if search.is_ready:
+                self._take_fix(row, search, step)
+        for row in list(self._contested):
             self._decide(row, step)
         rows, own, network = self.rows, self._own, self._network
         covariances, traces = linalg.inverse_and_traces(rows.information[own])
-        if self._news is not None or network.settings.silence == "predicted" or self._trigger.holds.any():
+        if (
+            self._news is not None
+            or network.settings.silence == "predicted"
+            or self._trigger.holds.any()
+        ):
             covariances, traces = self._mix(traces, step)
         self._news, newest = None, newest_sources(rows.records[own])
         self._robust_until[newest > self._newest] = step + self._rules.robust_steps
@@ -210,7 +182,7 @@ class OneTarget:
         if self._may_be_vague:
             predicted = fusion.predict(network, means, covariances, tolerances)
             # A lost axis is shown at rest where it was lost, though the track coasts on.
-            gone = self._ceiling.forget(means, covariances)
+            gone = self._ceiling.forget(means, covariances, self._slack(step))
             np.copyto(means, self._shown, where=gone & self._ceiling.is_position)
             lost |= gone.any(axis=1)
         else:
@@ -224,21 +196,30 @@ class OneTarget:
         rows = self._wiring.rows_of(row)
         self.rows.put(rows, self._starting(len(rows), to_prior))
         self._trigger.steps[rows], self._trigger.holds[rows] = NEVER, False
-        self._contests.pop(row, None)
-        self._searches.pop(row, None)
-        self._zeros.end(row)
+        for by_row in (self._contests, self._searches, self._feeds):
+            by_row.pop(row, None)
+        self._contested.discard(row)
         self._newest[row], self._may_be_vague = NEVER, True
         self._located = self._located.copy()
         self._located[row] = to_prior and self._network.prior is not None
 
     def warnings(self, row: int, step: int) -> dict[str, str]:
-        found = self._contests[row].warnings(step) if row in self._contests else {}
+        found = self._contests[row].warnings(step) if row in self._contested else {}
         if row in self._searches and (distance := self._searches[row].mirror_distance):
             found["mirror"] = (
                 f"the geometry cannot decide: the measurements also fit a mirror image "
                 f"{distance:.3g} m from the estimate. Add a sensor off the others' line or plane"
             )
-        return found | self._zeros.warnings(row, self._monitors)
+        if row in self._feeds:
+            found |= self._feeds[row].zeros.warnings(self._monitors[row].name)
+        return found
+
+    def _slack(self, step: int) -> Floats | float:
+        """Ranges or bearings from afar give a wide track, which is not lost while they fix it."""
+        if not self._rules.has_curved_sensors or self._network.settings.lost_sigma:
+            return 1.0
+        is_recent = self.rows.records[self._own, SOURCES] > step - self._rules.vote_steps
+        return np.where(is_recent.sum(axis=1, keepdims=True) > 1, fusion.COASTING, 1.0)
 
     def _starting(self, count: int, to_prior: bool) -> Tracks:
         mean, information = self._ceiling.start(to_prior=to_prior)
@@ -281,14 +262,10 @@ class OneTarget:
             yield fits
 
     def _place(self, row: int, pair: Tracks, agreed: list[Tracks], step: int) -> bool:
-        """Whether a pair fits all of `agreed`. If not, it feeds a rival or becomes one."""
-        rivals = self._contests[row].rivals if row in self._contests else []
-        found = self._associator.match(pair, agreed, rivals)
-        if isinstance(found, Rival):
-            found.track = fusion.fuse_two(self._network, found.track, pair)
-        elif not found and pair.records[0, SOURCES].max() > step - self._rules.vote_steps:
-            self._contest(row).add(pair.take([0]), step)
-        return found is True
+        is_present = self._contest(row).place(pair, agreed, step)
+        if self._contests[row].rivals:
+            self._contested.add(row)
+        return is_present
 
     def _pass_sightings(self, messages: Messages, nodes: Ints, step: int) -> None:
         for place, note in messages.notes.items():
@@ -296,8 +273,16 @@ class OneTarget:
             for sighting in note.sightings:
                 self._search(int(nodes[place])).hear(sighting, step, pass_on=pass_on)
 
+    def _take_fix(self, row: int, search: Search, step: int) -> None:
+        if (track := search.fix(present := self._present(row), step)) is None:
+            return
+        if self._place(row, track, [present], step):
+            self.rows.put([row], fusion.fuse_two(self._network, present, track))
+        if search.agility > 1:
+            self._feeds[row].allow_agility(search.agility, step)
+
     def _decide(self, row: int, step: int) -> None:
-        if row not in self._contests:
+        if row not in self._contested:
             return
         contest, present = self._contests[row], self.rows.take([row])
         winner = contest.decide(present, step)
@@ -307,8 +292,10 @@ class OneTarget:
             self.rows.records[others] = blank_records(1, self._rules.slot_count)
             self._trigger.steps[others], self._trigger.holds[others[1:]] = NEVER, False
             self._may_be_vague = True
+            if row in self._feeds:
+                self._feeds[row].doubt = 0
         if not contest.rivals:
-            del self._contests[row]
+            self._contested.remove(row)
 
     def _merge_records(self, step: int) -> None:
         """Take the heard pairs' records, and note for how many sensors each pair is the newest."""
@@ -365,5 +352,5 @@ class OneTarget:
             rows.means[others] = rows.means[others].dot(network.model.transposed)
             if self._may_be_vague:  # An unstable A would overflow in a long silence.
                 np.clip(rows.means[others], -1e15, 1e15, out=rows.means[others])
-        for row, contest in self._contests.items():
-            contest.predict(self._tolerances[row], step)
+        for row in self._contested:
+            self._contests[row].predict(self._tolerances[row], step)

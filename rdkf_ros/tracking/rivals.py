@@ -10,11 +10,13 @@ from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import Network
 from rdkf_ros.tracking import fusion
-from rdkf_ros.tracking.rules import CONFIRMED, MOST_RIVALS, rules_of
+from rdkf_ros.tracking.rules import CONFIRMED, MOST_RIVALS, PREFERENCE, rules_of
 from rdkf_ros.tracking.tracks import LEAD, SCORE, SENIORITY, SOURCES, Tracks, joined
 
 # A tentative track waits this many times as long as a vote for its own, perhaps slow, sensor.
 PATIENCE = 10
+# It may also be far vaguer than others before it is forgotten, as it is of a very fast target.
+TENTATIVE_COASTING = 1e4
 
 
 @dataclass(eq=False)
@@ -43,6 +45,28 @@ class Contest:
         if len(self.rivals) == MOST_RIVALS:
             self.rivals.remove(min(self.rivals, key=lambda rival: (rival.score, rival.backed)))
         self.rivals.append(Rival(track, step, tried=tried))
+
+    def place(self, pair: Tracks, agreed: list[Tracks], step: int) -> bool:
+        """Whether a pair fits the present track and all of `agreed`, of which that is the first.
+
+        If not, it feeds a rival or becomes one.
+        """
+        count, tracks = len(agreed), [*agreed, *(rival.track for rival in self.rivals)]
+        if tracks:
+            gaps, weights = fusion.separations(self._network, joined(tracks), pair)
+            fits = gaps <= self._rules.pair_gate
+            is_present = bool(agreed) and bool(fits[:count].all())
+            if fits[count:].any():
+                costs = np.where(fits, gaps - np.linalg.slogdet(weights)[1], np.inf)
+                if not is_present or costs[0] > costs[count:].min() + 2 * math.log(PREFERENCE):
+                    rival = self.rivals[int(costs[count:].argmin())]
+                    rival.track = fusion.fuse_two(self._network, rival.track, pair)
+                    return False
+            if is_present:
+                return True
+        if pair.records[0, SOURCES].max() > step - self._rules.vote_steps:
+            self.add(pair.take([0]), step)
+        return False
 
     def is_on_trial(self, rival: Rival, step: int) -> bool:
         """Whether it is tentative, has just been confirmed, or has just won at some node."""
@@ -118,6 +142,7 @@ class Contest:
                 track.means,
                 linalg.inverse(track.information),
                 np.array([tolerance * is_fed]),
+                fusion.COASTING if rival.score >= CONFIRMED else TENTATIVE_COASTING,
             )
 
     def warnings(self, step: int) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """The thresholds of tracking, each with its meaning, and the list of a network's sensors."""
 
+import math
 import zlib
 from functools import cached_property, lru_cache
 
@@ -8,6 +9,7 @@ from scipy.special import chdtri
 
 from rdkf_ros.common.arrays import Ints
 from rdkf_ros.filtering.settings import DEFAULT
+from rdkf_ros.network.lost_sigma import horizon_of
 from rdkf_ros.network.network import Network
 
 # A track is confirmed when measurements have agreed with it for this long.
@@ -18,6 +20,8 @@ VOTE_HEARTBEATS = 2
 PREFERENCE = 100.0
 # The gate is this many times as wide, in χ², for a miss that has grown from the one before.
 MANOEUVRE = 3.0
+# A miss of more than this many σ of the sensor, or of a second's drift, is far for any track.
+FAR_SIGMAS = 15.0
 # The tolerance applies for this many seconds after news. Compounded, it would open the gate to all.
 ROBUST_SECONDS = 1.0
 # A track that this many sensors feed keeps a steady matrix, which its listeners can hold.
@@ -36,6 +40,7 @@ class Rules:
         self.wide_gates: list[float] = chdtri(degrees, 1 - DEFAULT.gate).tolist()
         self.pair_gate = max(self.gates[model.size], self.wide_gates[model.size])
 
+        self.far = FAR_SIGMAS * math.sqrt(model.drift(horizon_of(model)))
         self.confirming_steps = -(-CONFIRMED // model.period_ns)
         self.robust_steps = max(1, round(ROBUST_SECONDS / model.period))
         # How stale a listener's sources may get. It is the heartbeat, or its default without one.

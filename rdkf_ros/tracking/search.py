@@ -25,6 +25,8 @@ from rdkf_ros.tracking.tracks import LEAD, SCORE, SENIORITY, SOURCES, Tracks, bl
 MOST_SENSORS, KEPT = 12, 4
 # A search that stays in vain pauses for half as long as it has lasted, up to this many seconds.
 LONGEST_PAUSE = 8.0
+# Factors on the model's noise with which a fix is tried, until most sightings fit.
+AGILITIES = (1.0, 30.0, 1000.0)
 
 
 class Search:
@@ -38,29 +40,28 @@ class Search:
         self.outbox: deque[Sighting] = deque(maxlen=MOST_SENSORS * KEPT)
         self._began = self._asked = self._tried = NEVER
         self._is_asked = self._has_news = self._is_vague = False
-        self._doubt = 0  # The evidence against the track, as a score.
+        self.agility = 1.0  # With which the last track was found.
         self.mirror_distance = 0.0  # From the estimate to another place that fits as well.
 
-    def measured(self, seen: Observation, step: int, *, fits: bool | None, needed: int) -> None:
-        """Note the node's own measurement. It asks once its doubt has reached `needed`.
-
-        `fits` is None where the track was too vague to try.
-        """
-        self._is_vague = fits is None
-        rules, own = self._rules, self._own
+    def measured(self, seen: Observation, step: int, *, wants_fix: bool, is_vague: bool) -> None:
+        """Note the node's own measurement. `is_vague` says that no track could be tried on it."""
+        own, self._tried, self._is_vague = self._own, step, is_vague
         # A fast sensor is thinned, so that those kept span enough time to give a speed.
         if len(own) > 1 and own[-1].time_ns - own[-2].time_ns < CONFIRMED // KEPT:
             own.pop()
         own.append(seen)
-        evidence, self._tried = rules.evidence(step - self._tried), step
-        self._doubt = min(max(self._doubt + (-evidence if fits else evidence), 0), CONFIRMED)
-        if self.mirror_distance or self._is_vague or (not fits and self._doubt >= needed):
+        if self.mirror_distance or (
+            wants_fix and not self._network.sensors[self._name].model.is_linear
+        ):
             self._began = step if self._began == NEVER else self._began
             pause = min((self._asked - self._began) // 2, LONGEST_PAUSE / self._network.period)
             if step > self._asked + pause:
                 self._asked = step
                 self._offer(is_request=True)
-        elif not self._doubt:
+        elif (
+            step > self._asked + self._rules.vote_steps
+            or self._asked - self._began < self._rules.confirming_steps
+        ):
             self._began = NEVER
         if self._is_asked:
             self._offer(is_request=False)
@@ -89,6 +90,8 @@ class Search:
         """A track from the sightings, unless `present` is that track already."""
         self._has_news, network, rules = False, self._network, self._rules
         sightings = self._recent(step)
+        # A neighbour's track may have come since the node's own measurement.
+        self._is_vague &= present.records[0, SOURCES].max() < self._tried
         # A sensor that feeds the present track and has not asked stands by it.
         asking = {s.sensor: s.is_request for s in sightings}
         loyal = present.records[0, SOURCES].copy()
@@ -105,13 +108,14 @@ class Search:
         if len({s.sensor for s in sightings}) < needed or not self._can_fix(sightings):
             return None
         is_blank = ceiling_of(network).unknown(present.information).any()
-        fixes = [
-            fix
-            for fix in Initiator(network, sightings, step).fixes(
+        # If every sensor misses a sharp track, the target may be more agile than its model.
+        for agility in AGILITIES if not (self._is_vague or needed > 1) else AGILITIES[:1]:
+            found = Initiator(network, sightings, step, agility).fixes(
                 None if is_blank else present.means
             )
-            if self._can_fix(list(compress(sightings, fix.inliers)))
-        ]
+            if found and found[0].inliers.mean() > 2 / 3:
+                break
+        fixes = [fix for fix in found if self._can_fix(list(compress(sightings, fix.inliers)))]
         tracks = [self._track(fix, sightings, step) for fix in fixes]
         gaps = [fusion.separations(network, present, track)[0].item() for track in tracks]
         matches = [k for k, gap in enumerate(gaps) if gap <= self._rules.pair_gate]
@@ -132,6 +136,7 @@ class Search:
         track.records[0, SCORE] = present.records[0, SCORE]
         if not matches and is_decided and fixes[chosen].inliers.all():
             track.records[0, LEAD] = step  # It wins even where the same sensors fit both.
+        self._began, self.agility = self._asked, agility  # It was not in vain.
         return track
 
     def _offer(self, *, is_request: bool) -> None:

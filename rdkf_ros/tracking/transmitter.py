@@ -11,10 +11,10 @@ from rdkf_ros.tracking.messages import FOR_EVER, Messages
 
 # In any run of steps a node sends at most `max_rate` times their number, and this many more.
 BURST = 3
-# The thresholds aim at this share of the budget, so that some is left for a surprise.
-AIM = 0.95
+# The thresholds aim to want this share of the budget. A little more than all leaves none unspent.
+AIM = 1.15
 # By this share a message raises the thresholds. Silence lowers them again, so as to meet the aim.
-ADAPTATION = 0.25
+ADAPTATION = 0.5
 STRICTEST = 1e6
 
 

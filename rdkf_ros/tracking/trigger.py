@@ -14,6 +14,9 @@ from rdkf_ros.tracking.rules import rules_of
 from rdkf_ros.tracking.tracks import SOURCES, Tracks
 from rdkf_ros.tracking.transmitter import Transmitter
 
+# After so many steps of silence, α shrinks in proportion to the time.
+LASTING_STEPS = 4
+
 
 def is_near(
     settings: Settings,
@@ -56,7 +59,7 @@ class Trigger:
         self.has_news: Flags = np.zeros(count, bool)
         self._may_overhear = bool(radio.is_mutual.any()) and bool(len(wiring.link_owners))
 
-    def wanted(self) -> Flags:
+    def wanted(self, step: int) -> Flags:
         rows, own, mirrors, settings = self._rows, self._own, self._mirrors, self._settings
         if settings.alpha == 0:
             return np.ones(self._wiring.count, bool)
@@ -74,6 +77,13 @@ class Trigger:
             rows.information[mirrors],
         )
         far = ~is_near(settings, *pairs, strictness) | (self.steps[mirrors] == NEVER)
+        # A small deviation that lasts costs the listeners as much as a large one that passes.
+        ages = step - self.told
+        if True in (is_lasting := news & ~(far | holding) & (ages > LASTING_STEPS)).tolist():
+            gaps = linalg.squared_norm(pairs[1], pairs[0] - pairs[2]) * ages / LASTING_STEPS
+            far |= is_lasting & (
+                gaps > settings.alpha * (1.0 if strictness is None else strictness)
+            )
         wanted = far & news
         if self._may_overhear and True in wanted.tolist():
             wanted &= ~self._is_overheard(wanted, strictness)
