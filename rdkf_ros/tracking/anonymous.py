@@ -61,7 +61,7 @@ class AnonymousTracks:
         return not (len(self.tracks) or self._heard)
 
     def correct(self, scan: list[Observation], time_ns: int, step: int) -> tuple[Floats, Floats]:
-        """Take one scan. Returns the misses of the detections that tracks took, and their R⁻¹."""
+        """Take one scan. Returns the misses of the detections that tracks took, and their χ²."""
         network, tracks, rules = self._network, self.tracks, self._rules
         sensor, slot = network.sensors[self._name], rules.slots[self._name]
         since, size = step - self._scanned, len(sensor.axes)
@@ -86,7 +86,7 @@ class AnonymousTracks:
             )
             rows = awake[rows]
         misses, weights = values[places] - expected[rows], linalg.inverse(noises[places])
-        tracks.means[rows], tracks.information[rows], _ = steps.correct(
+        tracks.means[rows], tracks.information[rows], surprises = steps.correct(
             tracks.means[rows],
             tracks.information[rows],
             misses,
@@ -103,7 +103,7 @@ class AnonymousTracks:
         left = np.delete(np.arange(len(scan)), places)[: self._room(len(scan) - len(places), step)]
         if len(left):
             self._append(self._born(values[left], linalg.inverse(noises[left]), matrix, step))
-        return misses, weights
+        return misses, surprises
 
     def wanted(self, step: int, strictness: float) -> Flags:
         """The confirmed tracks of which the listeners lack something that matters."""

@@ -99,7 +99,7 @@ class Initiator:
                 used = jacobians[place][inliers[self._owners]]
                 # Along a direction of which the tangents say nothing, the curvature still does.
                 reach = WIDEST_ANGLE / 2 * self._distances(states[place : place + 1]).item()
-                floor = self._prior + self._is_position / reach**2
+                floor = self._prior * SPEED_ALLOWANCE**2 + self._is_position / reach**2
                 found.append(
                     Fix(states[place], used.T @ used + np.diag(floor), inliers, costs[place])
                 )
@@ -109,7 +109,7 @@ class Initiator:
         positions = self._network.model.positions
         covariance = np.linalg.inv(fix.information)[np.ix_(positions, positions)]
         offset = (state - fix.mean)[positions]
-        return bool(offset @ np.linalg.solve(covariance, offset) <= self._gates[len(positions)])
+        return bool(offset @ np.linalg.solve(covariance, offset) <= 2 * self._gates[len(positions)])
 
     def _starts(self, guess: Floats | None) -> Floats:
         model = self._network.model

@@ -155,9 +155,9 @@ class ManyTargets:
         for place in places[2 * MOST_TRACKS :]:
             refusals[place] = NO_ROOM
         seen = [sensor.model.observation(sensor, scan[k]) for k in places[: 2 * MOST_TRACKS]]
-        misses, weights = self._anonymous[row].correct(seen, time_ns, step)
-        for miss, weight in zip(misses, weights, strict=True):
-            monitor.add(time_ns, None, miss, weight)
+        misses, surprises = self._anonymous[row].correct(seen, time_ns, step)
+        for miss, surprise in zip(misses, surprises.tolist(), strict=True):
+            monitor.add(time_ns, None, miss, surprise)
         monitor.used += len(seen) - len(misses)  # They have started tracks.
         return refusals
 

@@ -52,6 +52,8 @@ class OneTarget:
         self._feeds: dict[int, SensorFeed] = {}
         self._contests: dict[int, Contest] = {}
         self._searches: dict[int, Search] = {}
+        # The factor on the model's noise that a target has proved to need, and when it last did.
+        self._agile: dict[int, tuple[float, int]] = {}
         self._merits = np.zeros(len(tolerances))
         self._news: Floats | None = None  # For each fused row, once a pair has been heard.
         # For each node: its newest source, when that last changed, and its last estimate.
@@ -69,6 +71,8 @@ class OneTarget:
         refusals = feed.take(scan, step, present, self._contest(row), is_vague=self._may_be_vague)
         if self._contests[row].rivals:
             self._contested.add(row)
+        if row in self._agile and feed.has_turned:
+            self._agile[row] = self._agile[row][0], step
         if self._rules.has_curved_sensors and feed.latest:
             seen, fits = feed.latest
             is_refuted = not fits and feed.doubt >= present.records[0, SCORE]
@@ -189,6 +193,11 @@ class OneTarget:
             predicted = steps.predict(network.model, means, covariances, tolerances)
         self._shown, self._located = means, self._located | ~lost
         rows.means[own], rows.information[own], risk = predicted
+        for row, (agility, since) in list(self._agile.items()):
+            covariance = np.linalg.inv(rows.information[row]) + (agility - 1) * network.model.noise
+            rows.information[row] = linalg.inverse(covariance[None])[0]
+            if step > since + self._rules.vote_steps:
+                del self._agile[row]
         self._predict_others(step)
         return Fused(means, covariances, self._located, lost, risk)
 
@@ -196,7 +205,7 @@ class OneTarget:
         rows = self._wiring.rows_of(row)
         self.rows.put(rows, self._starting(len(rows), to_prior))
         self._trigger.steps[rows], self._trigger.holds[rows] = NEVER, False
-        for by_row in (self._contests, self._searches, self._feeds):
+        for by_row in (self._contests, self._searches, self._feeds, self._agile):
             by_row.pop(row, None)
         self._contested.discard(row)
         self._newest[row], self._may_be_vague = NEVER, True
@@ -274,12 +283,11 @@ class OneTarget:
                 self._search(int(nodes[place])).hear(sighting, step, pass_on=pass_on)
 
     def _take_fix(self, row: int, search: Search, step: int) -> None:
-        if (track := search.fix(present := self._present(row), step)) is None:
-            return
-        if self._place(row, track, [present], step):
+        track = search.fix(present := self._present(row), step)
+        if track and self._place(row, track, [present], step):
             self.rows.put([row], fusion.fuse_two(self._network, present, track))
         if search.agility > 1:
-            self._feeds[row].allow_agility(search.agility, step)
+            self._agile[row] = search.agility, step
 
     def _decide(self, row: int, step: int) -> None:
         if row not in self._contested:

@@ -74,9 +74,10 @@ class PaperFilters:
                 pairs.information[here],
                 may_be_vague=self._is_starting,
             )
-            pairs.means[here], pairs.information[here], _ = steps.correct(*terms)
-            miss = terms.innovations[0], terms.weights[0]
-            self.monitors[row].add(measurement.time_ns, None, *miss)
+            pairs.means[here], pairs.information[here], surprises = steps.correct(*terms)
+            self.monitors[row].add(
+                measurement.time_ns, None, terms.innovations[0], surprises.item()
+            )
         return [None] * len(scan)
 
     def correct_all(self, rows: Ints, values: Floats, matrices: Floats, weights: Floats) -> Ints:

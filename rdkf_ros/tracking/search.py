@@ -6,11 +6,12 @@ request, every sensor answers with its own, and the one that asked makes a fix f
 
 import math
 from collections import Counter, deque
+from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Floats
+from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor_model import Observation
@@ -26,7 +27,7 @@ MOST_SENSORS, KEPT = 12, 4
 # A search that stays in vain pauses for half as long as it has lasted, up to this many seconds.
 LONGEST_PAUSE = 8.0
 # Factors on the model's noise with which a fix is tried, until most sightings fit.
-AGILITIES = (1.0, 30.0, 1000.0)
+AGILITIES = (1.0, 100.0, 10_000.0)
 
 
 class Search:
@@ -40,7 +41,7 @@ class Search:
         self.outbox: deque[Sighting] = deque(maxlen=MOST_SENSORS * KEPT)
         self._began = self._asked = self._tried = NEVER
         self._is_asked = self._has_news = self._is_vague = False
-        self.agility = 1.0  # With which the last track was found.
+        self.agility = 1.0  # The factor on the model's noise that the last fix needed.
         self.mirror_distance = 0.0  # From the estimate to another place that fits as well.
 
     def measured(self, seen: Observation, step: int, *, wants_fix: bool, is_vague: bool) -> None:
@@ -89,39 +90,25 @@ class Search:
     def fix(self, present: Tracks, step: int) -> Tracks | None:
         """A track from the sightings, unless `present` is that track already."""
         self._has_news, network, rules = False, self._network, self._rules
-        sightings = self._recent(step)
+        self.agility = 1.0
         # A neighbour's track may have come since the node's own measurement.
         self._is_vague &= present.records[0, SOURCES].max() < self._tried
-        # A sensor that feeds the present track and has not asked stands by it.
-        asking = {s.sensor: s.is_request for s in sightings}
-        loyal = present.records[0, SOURCES].copy()
-        loyal[[rules.slots[name] for name, asks in asking.items() if asks]] = NEVER
-        loyal[(loyal <= step - rules.vote_steps) | self._is_vague] = NEVER
-        # Its answer to an earlier request is too old to show that it fits another track as well.
-        since = min(self._asked, step - rules.confirming_steps)
-        sightings = [
-            s
-            for s in sightings
-            if loyal[rules.slots[s.sensor]] == NEVER or self._arrived[s.sensor] >= since
-        ]
+        sightings, loyal, askers = self._round(present, step)
         needed = 0 if self.mirror_distance else np.count_nonzero(loyal != NEVER) + 1
         if len({s.sensor for s in sightings}) < needed or not self._can_fix(sightings):
             return None
         is_blank = ceiling_of(network).unknown(present.information).any()
-        # If every sensor misses a sharp track, the target may be more agile than its model.
-        for agility in AGILITIES if not (self._is_vague or needed > 1) else AGILITIES[:1]:
-            found = Initiator(network, sightings, step, agility).fixes(
-                None if is_blank else present.means
-            )
-            if found and found[0].inliers.mean() > 2 / 3:
-                break
-        fixes = [fix for fix in found if self._can_fix(list(compress(sightings, fix.inliers)))]
+        # If most sensors miss a sharp track, the target may be more agile than its model.
+        agilities = AGILITIES if askers > needed and not self._is_vague else AGILITIES[:1]
+        fixes, self.agility = self._fit(
+            sightings, step, None if is_blank else present.means, agilities
+        )
         tracks = [self._track(fix, sightings, step) for fix in fixes]
         gaps = [fusion.separations(network, present, track)[0].item() for track in tracks]
-        matches = [k for k, gap in enumerate(gaps) if gap <= self._rules.pair_gate]
+        matches = [k for k, gap in enumerate(gaps) if gap <= rules.pair_gate]
         is_decided = len(fixes) == 1 or (len(matches) == 1 and not self.mirror_distance)
         # At first, further answers may still be on their way.
-        if not fixes or (not is_decided and step < self._began + self._rules.confirming_steps):
+        if not fixes or (not is_decided and step < self._began + rules.confirming_steps):
             return None
         chosen = 0 if is_blank else min(matches, key=gaps.__getitem__, default=0)
         distances = [self._distance(fix.mean, fixes[chosen].mean) for fix in fixes]
@@ -136,8 +123,38 @@ class Search:
         track.records[0, SCORE] = present.records[0, SCORE]
         if not matches and is_decided and fixes[chosen].inliers.all():
             track.records[0, LEAD] = step  # It wins even where the same sensors fit both.
-        self._began, self.agility = self._asked, agility  # It was not in vain.
+        self._began = self._asked  # It was not in vain.
         return track
+
+    def _round(self, present: Tracks, step: int) -> tuple[list[Sighting], Ints, int]:
+        """The sightings to use, the sources that stand by `present`, and how many have asked."""
+        rules, sightings = self._rules, self._recent(step)
+        askers = [
+            name for name, asks in {s.sensor: s.is_request for s in sightings}.items() if asks
+        ]
+        loyal = present.records[0, SOURCES].copy()
+        loyal[[rules.slots[name] for name in askers]] = NEVER
+        loyal[(loyal <= step - rules.vote_steps) | self._is_vague] = NEVER
+        # An answer to an earlier request is too old to show that its sensor fits another track.
+        since = min(self._asked, step - rules.confirming_steps)
+        stale = {name for name, arrived in self._arrived.items() if arrived < since}
+        kept = [
+            s for s in sightings if s.sensor not in stale or loyal[rules.slots[s.sensor]] == NEVER
+        ]
+        return kept, loyal, len(askers)
+
+    def _fit(
+        self, sightings: list[Sighting], step: int, guess: Floats | None, agilities: Sequence[float]
+    ) -> tuple[list[Fix], float]:
+        """The fixes at the least agility at which most sensors' newest sightings fit the best."""
+        newest = list({sighting.sensor: k for k, sighting in enumerate(sightings)}.values())
+        for agility in agilities:
+            fixes = Initiator(self._network, sightings, step, agility).fixes(guess)
+            if fixes and min(fixes[0].inliers[newest].mean(), fixes[0].inliers.mean()) > 0.75:
+                break
+        return [
+            fix for fix in fixes if self._can_fix(list(compress(sightings, fix.inliers)))
+        ], agility
 
     def _offer(self, *, is_request: bool) -> None:
         fresh = [Sighting(self._name, seen, is_request) for seen in self._own]

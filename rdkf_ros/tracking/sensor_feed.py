@@ -41,15 +41,9 @@ class SensorFeed:
         # Its last measurement that was no placeholder, and whether the track fitted: None if it
         # was too vague to try.
         self.latest: tuple[Observation, bool | None] | None = None
+        self.has_turned = False  # Whether its last measurement was used, though far off.
         self._last_miss: Floats | None = None
         self._step, self._interval = NEVER, 0
-        self._agility, self._agile_until = 1.0, NEVER
-
-    def allow_agility(self, agility: float, step: int) -> None:
-        """The target has proved to have so many times its model's noise. While it goes on like
-        that, a miss widens the track and is used.
-        """
-        self._agility, self._agile_until = agility, step + self._rules.vote_steps
 
     def take(
         self,
@@ -70,18 +64,10 @@ class SensorFeed:
                 seen[place] = observation
         if not seen:
             self.latest = None
-            self._monitor.add(scan[0].time_ns, PLACEHOLDER, None, None)
+            self._monitor.add(scan[0].time_ns, PLACEHOLDER)
             return refusals
         place, trial = self._nearest(seen, step, present, is_vague)
-        fits = trial and (trial.excess <= 1 or self._is_manoeuvre(trial, MANOEUVRE))
-        if trial and not fits and step <= self._agile_until and trial.excess <= self._agility:
-            if self._is_manoeuvre(trial, self._agility):
-                self.allow_agility(self._agility, step)
-            widened = Tracks(present.means, present.information / trial.surprise, present.records)
-            trial, fits = (
-                self._nearest({place: seen[place]}, step, widened, is_vague)[1] or trial,
-                True,
-            )
+        fits = trial and (trial.excess <= 1 or self._is_manoeuvre(trial))
         evidence = self._rules.evidence(step - self._step) if trial else 0
         self.doubt = min(max(self.doubt + (-evidence if fits else evidence), 0), CONFIRMED)
         takers = []
@@ -96,7 +82,12 @@ class SensorFeed:
 
         is_used = bool(takers) and takers[0].track is present
         refusals[place] = refusal = None if is_used else self._refusal(trial)
-        self._monitor.add(scan[0].time_ns, refusal, trial and trial.miss, trial and trial.weights)
+        self._monitor.add(
+            scan[0].time_ns, refusal, trial and trial.miss, trial.surprise if trial else 0.0
+        )
+        self.has_turned = bool(
+            trial and is_used and trial.miss @ trial.weights @ trial.miss > FAR_SIGMAS**2
+        )
         self._last_miss = trial.miss if trial and is_used else None
         self.latest = seen[place], None if trial is None else bool(fits)
         if step > self._step:
@@ -120,26 +111,26 @@ class SensorFeed:
                 best = place, trial
         return best
 
-    def _is_manoeuvre(self, trial: Trial, widest: float) -> bool:
+    def _is_manoeuvre(self, trial: Trial) -> bool:
         """A turn leaves the gate by degrees, and a fault at once."""
-        if self._last_miss is None or trial.excess > widest:
+        if self._last_miss is None or trial.excess > MANOEUVRE:
             return False
         change = trial.miss - self._last_miss
         return bool(change @ trial.weights @ change < trial.miss @ trial.weights @ trial.miss / 4)
 
     def _is_trusted(self, seen: Observation, trial: Trial, step: int, present: Tracks) -> bool:
-        """A vague track's gate holds anything. So to fit once is not enough for a sensor that has
-        been at odds with the others, nor for a far position after a gap, if another will soon come.
-        """
+        """A vague track's gate holds anything, so at times one fit is not enough."""
         rules, record = self._rules, present.records[0]
-        if self.doubt >= CONFIRMED // 2:
-            others = np.delete(record[SOURCES], self._slot)
-            return bool(others.max() <= step - rules.vote_steps)
-        is_gap = step - self._step > rules.robust_steps >= self._interval
-        if not (is_gap and self._sensor.model.is_linear and record[SCORE] >= CONFIRMED):
-            return True
-        miss = seen.values - selector(self._network.model, self._sensor.axes) @ present.means[0]
-        return bool(miss @ miss <= rules.far**2 or miss @ trial.weights @ miss <= FAR_SIGMAS**2)
+        is_confirmed, is_linear = record[SCORE] >= CONFIRMED, self._sensor.model.is_linear
+        if self.doubt >= CONFIRMED // 2:  # It has been at odds with the sensors that feed it.
+            return bool(np.delete(record[SOURCES], self._slot).max() <= step - rules.vote_steps)
+        if is_linear and is_confirmed and step - self._step > rules.robust_steps >= self._interval:
+            # The first position after a gap, from a sensor that will soon give another.
+            miss = seen.values - selector(self._network.model, self._sensor.axes) @ present.means[0]
+            return bool(miss @ miss <= rules.far**2) or not _is_far(miss, trial.weights)
+        # A fix has no speed yet, so it would bend to a sensor that was left out of it.
+        is_newcomer = not (is_linear or is_confirmed) and record[self._slot] == NEVER
+        return not (is_newcomer and _is_far(trial.miss, trial.weights))
 
     def _contend(
         self, seen: dict[int, Observation], step: int, contest: Contest, takers: list[_Taker]
@@ -207,3 +198,7 @@ class SensorFeed:
             return NO_FIX
         distance = f"{math.hypot(*trial.miss):.3g} {self._monitor.unit}"
         return Refusal("outlier", f"a measurement is {distance} from the estimate")
+
+
+def _is_far(miss: Floats, weights: Floats) -> bool:
+    return bool(miss @ weights @ miss > FAR_SIGMAS**2)

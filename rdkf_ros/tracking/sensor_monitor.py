@@ -12,10 +12,12 @@ from rdkf_ros.sensors.sensor import Sensor
 
 # "Lately" is about this many measurements, or this many seconds if those hold more.
 MEMORY, MEMORY_SECONDS = 40, 10.0
-# A sensor is steadily off when its mean miss is over this many of its σ, and no accident.
-STEADY_SIGMAS, STANDARD_ERRORS = 1.0, 4.0
-# Fewer measurements than this prove nothing.
-FEWEST = 10
+# A sensor is steadily off when its mean miss is over this many σ of a miss, and no accident.
+STEADY_SIGMAS, STANDARD_ERRORS = 0.8, 4.0
+# Fewer measurements than this, or fewer seconds of them, prove nothing.
+FEWEST, SHORTEST_SECONDS = 10, 2.0
+# A sensor is often refused when this share of its recent measurements are outliers.
+OFTEN = 0.25
 
 
 class SensorMonitor:
@@ -25,10 +27,11 @@ class SensorMonitor:
         self.unit = "rad" if sensor.kind == "bearing" else "m"
         self.used = self.refused = self._compared = 0
         self._total = [0.0] * len(self.columns)
+        self._first_ns: int | None = None
         self._time_ns = 0
         # Sums in which the past fades: of each outcome, and of the misses of those that were used.
         self._outcomes: Counter[str] = Counter()
-        self._count = self._squares = self._variance = 0.0
+        self._count = self._squares = self._scales = 0.0
         self._recent = [0.0] * len(self.columns)
 
     @property
@@ -37,45 +40,62 @@ class SensorMonitor:
         return [total / self._compared for total in self._total] if self._compared else None
 
     def add(
-        self, time_ns: int, refusal: Refusal | None, miss: Floats | None, weights: Floats | None
+        self,
+        time_ns: int,
+        refusal: Refusal | None,
+        miss: Floats | None = None,
+        surprise: float = 0.0,
     ) -> None:
+        """`surprise` is the χ² of the miss."""
+        if self._first_ns is None:
+            self._first_ns = self._time_ns = time_ns
         seconds, self._time_ns = abs(time_ns - self._time_ns) / NANOSECONDS, time_ns
         kept = 1 - min(1 / MEMORY, seconds / MEMORY_SECONDS)
         for outcome in self._outcomes:
             self._outcomes[outcome] *= kept  # type: ignore[assignment]
         self._outcomes[refusal.reason if refusal else "used"] += 1
         self.used, self.refused = self.used + (not refusal), self.refused + bool(refusal)
-        if miss is None or weights is None:
+        if miss is None:
             return
         values = miss.tolist()
         self._compared += 1
         self._total = [total + value for total, value in zip(self._total, values, strict=True)]
-        if not refusal:
-            self._count = kept * self._count + 1
-            self._recent = [kept * a + b for a, b in zip(self._recent, values, strict=True)]
-            self._squares = kept * self._squares + math.hypot(*values) ** 2
-            self._variance = kept * self._variance + 1 / weights.item(0)
+        if not refusal and surprise > 0:  # In units of σ, so that a vague track has little say.
+            scale = math.sqrt(surprise) / (math.hypot(*values) or 1.0)
+            self._count, self._scales = kept * self._count + 1, kept * self._scales + scale
+            self._recent = [kept * a + scale * b for a, b in zip(self._recent, values, strict=True)]
+            self._squares = kept * self._squares + surprise
 
     @property
     def steady_offset(self) -> float:
         """The length of its recent mean miss if it is steadily off, else 0."""
-        if self._count < FEWEST:
+        if self._count < FEWEST or self._is_new:
             return 0.0
-        squared = (math.hypot(*self._recent) / self._count) ** 2
+        total = math.hypot(*self._recent)
+        squared = (total / self._count) ** 2
         scatter = self._squares / self._count - squared
-        limits = STEADY_SIGMAS**2 * self._variance, STANDARD_ERRORS**2 * scatter
-        return math.sqrt(squared) if squared * self._count > max(limits) else 0.0
+        is_steady = squared > max(STEADY_SIGMAS**2, STANDARD_ERRORS**2 * scatter / self._count)
+        return total / self._scales if is_steady else 0.0
+
+    @property
+    def _is_new(self) -> bool:
+        return self._time_ns - (self._first_ns or 0) < SHORTEST_SECONDS * NANOSECONDS
 
     def warnings(self) -> dict[str, str]:
         name, total = self.name, self._outcomes.total()
         cure = "check the sensor, its pose and its `sigma`"
-        if total >= FEWEST and (share := 1 - self._outcomes["used"] / total) > 0.5:
+        if total < FEWEST or self._is_new:
+            return {}
+        if (share := 1 - self._outcomes["used"] / total) > 0.5:
             reason = max(self._outcomes.keys() - {"used"}, key=self._outcomes.__getitem__)
             cause = {
                 "placeholder": "they are exact zeros, as a driver gives when it sees nothing",
                 "no_fix": "alone they do not locate the target, and too few other sensors see it",
             }.get(reason, f"they miss the track; {cure}")
             text = f"{name} is mostly refused ({share:.0%} of its recent measurements): {cause}"
+            return {f"refused {name}": text}
+        if (share := self._outcomes["outlier"] / total) > OFTEN:
+            text = f"{name} is often refused ({share:.0%} of its recent measurements); {cure}"
             return {f"refused {name}": text}
         if offset := self.steady_offset:
             text = f"{name} is steadily off, by {offset:.3g} {self.unit} from the estimate; {cure}"
