@@ -12,8 +12,6 @@ import time
 
 import numpy as np
 from filterpy.kalman import KalmanFilter
-from rdkf_ros.tracking.bank import FilterBank
-from rdkf_ros.tracking.corrector import Corrector
 from stonesoup.mixturereducer.gaussianmixture import CovarianceIntersection
 from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.models.transition.linear import LinearGaussianTimeInvariantTransitionModel
@@ -24,14 +22,14 @@ from stonesoup.types.state import GaussianState
 from stonesoup.updater.kalman import KalmanUpdater
 
 from rdkf_ros import NodeFilter
-from rdkf_ros.common.refusals import Refusals
 from rdkf_ros.filtering import linalg
 from rdkf_ros.network.wiring import wire
-from rdkf_ros.node.pair_inbox import PairInbox
+from rdkf_ros.node.pair_reader import PairReader
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.linear_network import node_tolerances
 from rdkf_ros.simulation.paper_network import random_network
 from rdkf_ros.simulation.scenes import simulate
+from rdkf_ros.tracking.tracker import make_filters
 
 STEPS, ROUNDS, NODE = 300, 15, "sensor2"
 
@@ -73,23 +71,24 @@ def with_checks(network, inputs):
 
 def filter_alone(network, inputs):
     """The mathematics only, as for Stone Soup: the inputs are ready, and are trusted."""
-    sensor, index = network.sensors[NODE], network.indices[NODE]
-    inbox, steps = PairInbox(network, network.node(NODE).hears, Refusals()), []
+    index, hears, steps = network.indices[NODE], network.node(NODE).hears, []
     for step, (values, pairs) in enumerate(inputs):
-        for pair in pairs:
-            inbox.add(pair)
-        steps.append((Measurement(step * network.model.period_ns, values), inbox.take(step)))
+        heard = PairReader(network).read(pairs)[0] if pairs else None
+        if heard:
+            heard.ends = np.array([hears.index(pair.sender) for pair in pairs])
+        steps.append(([Measurement(step * network.model.period_ns, values)], heard))
 
     def run():
-        bank = FilterBank(network, wire(network, [index], links=True), node_tolerances(network), 0)
-        corrector = Corrector(bank)
+        wiring = wire(network, [index], links=True)
+        filters = make_filters(network, wiring, node_tolerances(network), 0)
         start = time.perf_counter()
-        for measurement, heard in steps:
-            corrector.correct(0, sensor, measurement)
-            bank.trigger()
+        for scan, heard in steps:
+            filters.correct(0, scan)
+            if len(senders := filters.trigger()):
+                filters.messages(senders)
             if heard:
-                bank.hear(*heard)
-            corrector.observe(bank.fuse())
+                filters.hear(heard)
+            filters.fuse()
         return time.perf_counter() - start
 
     return run

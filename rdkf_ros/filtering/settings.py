@@ -36,7 +36,7 @@ PAPER = Settings("paper", 0.05, 10.0, 0.2, 0.5, "predicted", "uniform", gate=0.0
 DEFAULT = Settings("default", 0.005, 1.8, 1.0, 0.3, "adaptive", "informed", 0.9999, heartbeat=1.5)
 # Fusion cannot add up what several sensors know, so the more there are, the more Ω understates it.
 # The default α is therefore this number over theirs, between the least and `DEFAULT.alpha`.
-ALPHA_FOR_ALL, LEAST_ALPHA = 5.6, 0.67
+ALPHA_FOR_ALL, LEAST_ALPHA = 5.6, 0.7
 
 
 def resolve(period: float, given: dict[str, Any], sensors: int = 1) -> Settings:

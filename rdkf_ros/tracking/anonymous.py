@@ -111,10 +111,12 @@ class AnonymousTracks:
         has_news = (tracks.records[:, SOURCES] > told.records[:, SOURCES]).any(axis=1)
         has_news |= tracks.records[:, SENIORITY] > told.records[:, SENIORITY]
         factors = None if strictness == 1 else np.full(len(tracks), strictness)
-        pairs = tracks.means, tracks.information, told.means, told.information
+        gaps = linalg.squared_norm(tracks.information, tracks.means - told.means)
         is_due = told.records[:, LEASE] + self._delays(tracks) <= step + self._lease() // 2
         is_due |= tracks.records[:, SENIORITY] > told.records[:, SENIORITY]
-        wanted = has_news & (is_due | ~is_near(settings, *pairs, factors))
+        wanted = has_news & (
+            is_due | ~is_near(settings, gaps, tracks.information, told.information, factors)
+        )
         return (wanted | (settings.alpha == 0)) & self.is_shown(step)
 
     def tell(self, rows: Ints) -> Tracks:

@@ -6,6 +6,7 @@ from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.filtering import linalg, steps
 from rdkf_ros.network.network import Network
 from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.messages import Messages
 from rdkf_ros.tracking.tracks import Tracks, joined
 
 # A lost track coasts on, unseen, until its variance is this many times that at which it was lost.
@@ -69,3 +70,11 @@ def carry(network: Network, tracks: Tracks, ages: Ints, tolerances: Floats) -> T
             network, tracks.means[late], covariances, tolerances[late]
         )
     return tracks
+
+
+def carry_note(
+    network: Network, tracks: Tracks, messages: Messages, place: int, step: int
+) -> Tracks:
+    """A copy of the tracks that one message holds in its note, at this step."""
+    ages = np.full(len(tracks), step - messages.steps[place])
+    return carry(network, tracks, ages, np.full(len(tracks), messages.tolerances[place]))

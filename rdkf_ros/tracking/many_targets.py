@@ -92,10 +92,8 @@ class ManyTargets:
         self._named.hear(messages, step)
         for place, note in messages.notes.items():
             if tracks := note.anonymous:
-                if age := step - messages.steps.item(place):
-                    each = np.ones(len(tracks), np.int64)
-                    tolerances = messages.tolerances[place] * each
-                    tracks = fusion.carry(self._network, tracks, age * each, tolerances)
+                if messages.steps[place] < step:
+                    tracks = fusion.carry_note(self._network, tracks, messages, place, step)
                 link = messages.ends[place]
                 node = self._anonymous[self._wiring.link_owners[link]]
                 node.hear(tracks, covers=bool(self._radio.covers[link]))

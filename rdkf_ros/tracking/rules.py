@@ -22,7 +22,8 @@ PREFERENCE = 100.0
 MANOEUVRE = 3.0
 # A miss of more than this many σ of the sensor, or of a second's drift, is far for any track.
 FAR_SIGMAS = 15.0
-# The tolerance applies for this many seconds after news. Compounded, it would open the gate to all.
+# The tolerance applies for this many seconds after a measurement, and while that travels.
+# Compounded, it would open the gate to all.
 ROBUST_SECONDS = 1.0
 # A track that this many sensors feed keeps a steady matrix, which its listeners can hold.
 STEADY_SOURCES = 6

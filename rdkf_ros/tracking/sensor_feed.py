@@ -41,9 +41,13 @@ class SensorFeed:
         # Its last measurement that was no placeholder, and whether the track fitted: None if it
         # was too vague to try.
         self.latest: tuple[Observation, bool | None] | None = None
-        self.has_turned = False  # Whether its last measurement was used, though far off.
-        self._last_miss: Floats | None = None
+        self._used: Trial | None = None  # Its last measurement, if the present track took it.
         self._step, self._interval = NEVER, 0
+
+    @property
+    def has_turned(self) -> bool:
+        """Whether its last measurement was used, though far off."""
+        return self._used is not None and _is_far(self._used.miss, self._used.weights)
 
     def take(
         self,
@@ -85,10 +89,7 @@ class SensorFeed:
         self._monitor.add(
             scan[0].time_ns, refusal, trial and trial.miss, trial.surprise if trial else 0.0
         )
-        self.has_turned = bool(
-            trial and is_used and trial.miss @ trial.weights @ trial.miss > FAR_SIGMAS**2
-        )
-        self._last_miss = trial.miss if trial and is_used else None
+        self._used = trial if is_used else None
         self.latest = seen[place], None if trial is None else bool(fits)
         if step > self._step:
             self._step, self._interval = step, step - self._step if self._step != NEVER else 0
@@ -113,15 +114,15 @@ class SensorFeed:
 
     def _is_manoeuvre(self, trial: Trial) -> bool:
         """A turn leaves the gate by degrees, and a fault at once."""
-        if self._last_miss is None or trial.excess > MANOEUVRE:
+        if self._used is None or trial.excess > MANOEUVRE:
             return False
-        change = trial.miss - self._last_miss
+        change = trial.miss - self._used.miss
         return bool(change @ trial.weights @ change < trial.miss @ trial.weights @ trial.miss / 4)
 
     def _is_trusted(self, seen: Observation, trial: Trial, step: int, present: Tracks) -> bool:
         """A vague track's gate holds anything, so at times one fit is not enough."""
         rules, record = self._rules, present.records[0]
-        is_confirmed, is_linear = record[SCORE] >= CONFIRMED, self._sensor.model.is_linear
+        is_confirmed, is_linear = record.item(SCORE) >= CONFIRMED, self._sensor.model.is_linear
         if self.doubt >= CONFIRMED // 2:  # It has been at odds with the sensors that feed it.
             return bool(np.delete(record[SOURCES], self._slot).max() <= step - rules.vote_steps)
         if is_linear and is_confirmed and step - self._step > rules.robust_steps >= self._interval:
@@ -185,7 +186,7 @@ class SensorFeed:
         """An exact zero may be a placeholder, so it earns no score."""
         track.means[...], track.information[...] = trial.means, trial.information
         record = track.records[0]
-        if record[SCORE] < CONFIRMED:
+        if record.item(SCORE) < CONFIRMED:
             if record[SENIORITY] < -step:
                 record[SENIORITY] = -step
             elif earns:

@@ -39,7 +39,7 @@ class Tracker:
     @property
     def means(self) -> Floats:
         assert isinstance(self._targets, OneTarget)
-        return self._targets.rows.means[: len(self._radio.due)]
+        return self._targets.ledger.own.means
 
     def correct(self, row: int, scan: list[Measurement]) -> list[Refusal | None]:
         return self._targets.correct(row, scan, self.step)
@@ -50,14 +50,14 @@ class Tracker:
         return self._targets.correct_all(rows, values, matrices, weights, self.step)
 
     def trigger(self) -> Ints:
-        radio = self._radio
-        wanted, due = self._targets.wanted(self.step), radio.due <= self.step
-        return (radio.budget.grant(wanted, due) if radio.budget else wanted | due).nonzero()[0]
+        radio, wanted = self._radio, self._targets.wanted(self.step)
+        if (due := radio.due(self.step, self._targets.is_busy)) is not None:
+            wanted = wanted | due
+        return (radio.budget.grant(wanted) if radio.budget else wanted).nonzero()[0]
 
     def messages(self, senders: Ints) -> Messages:
         heads, holds, notes = self._targets.tell(senders, self.step)
-        is_busy = self._targets.is_busy(self.step)[senders]
-        promises = self._radio.promise(senders, is_busy, self.step)
+        promises = self._radio.promise(senders, self._targets.is_busy(self.step), self.step)
         for place, names in self._radio.unheard(senders, self.step).items():
             notes[place] = notes.get(place, Note())._replace(unheard=names)
         steps = np.full(len(senders), self.step)

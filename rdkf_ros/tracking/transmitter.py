@@ -1,6 +1,7 @@
 """When a node may and must send: its heartbeat and its budget, and whom its listeners hear."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,11 +26,11 @@ class Budget:
         self._rate, self._tokens = rate, np.full(count, 1.0 - rate)
         self.strictness: Floats = np.ones(count)  # The factor on α and β.
 
-    def grant(self, wanted: Flags, required: Flags) -> Flags:
+    def grant(self, wanted: Flags) -> Flags:
         self._tokens = np.minimum(self._tokens + self._rate, BURST)
-        granted = (wanted | required) & (self._tokens > 1 - 1e-9)
+        granted = wanted & (self._tokens > 1 - 1e-9)
         self._tokens -= granted
-        change = np.exp(ADAPTATION * ((wanted | granted) - AIM * self._rate))
+        change = np.exp(ADAPTATION * (wanted - AIM * self._rate))
         self.strictness = np.clip(self.strictness * change, 1.0, STRICTEST)
         return granted
 
@@ -47,28 +48,39 @@ class Transmitter:
             ],
             np.int64,
         )
-        self.due: Ints = np.full(wiring.count, step)
+        # The step by which each node has promised to send, and by which it sends if it is busy.
+        self._due, self._due_if_busy = np.full((2, wiring.count), step)
+        self._is_missed: Flags = np.zeros(wiring.count, bool)  # By a listener that says so.
         self._senders = [network.names[k] for k in wiring.subjects[2 * wiring.count :].tolist()]
         self._links = np.searchsorted(wiring.link_owners, np.arange(wiring.count + 1)).tolist()
         self.listens, self._may_cover, self.is_mutual, self._is_watched = _overhearing(
             network, wiring
         )
-        self.covers: Flags = self._may_cover.copy()
+        # Whether a row's pairs reach all its node's listeners: for the mirrors, then the links.
+        self.reaches_all: Flags = np.append(np.ones(wiring.count, bool), self._may_cover)
+        self.covers = self.reaches_all[wiring.count :]
+        self.is_heard_back = bool(self.listens.any())
         self.is_covered: Flags = np.bincount(wiring.link_owners, self.covers, wiring.count) > 0
         self.may_cover = bool(self.covers.any())
         # The step by which each link's next message was promised.
         self._expected: Ints = np.full(len(self._senders), step + self._heartbeats[1])
         self._unheard: dict[int, tuple[str, ...]] = {}
 
+    def due(self, step: int, is_busy: Callable[[int], Flags]) -> Flags | None:
+        """The nodes whose heartbeat is due, if there can be any."""
+        if step < min(self._due_if_busy.tolist()):
+            return None
+        return (self._due_if_busy <= step) & ((self._due <= step) | is_busy(step) | self._is_missed)
+
     def promise(self, senders: Ints, is_busy: Flags, step: int) -> Ints:
         """Within how many steps these nodes, which send now, will send again."""
-        promises = self._heartbeats[is_busy.view(np.int8)]
-        self.due[senders] = promises + step
+        promises = self._heartbeats[is_busy[senders].view(np.int8)]
+        self._due[senders], self._due_if_busy[senders] = promises + step, self._heartbeats[1] + step
         return promises
 
     def unheard(self, senders: Ints, step: int) -> dict[int, tuple[str, ...]]:
         """By place in `senders`, the in-neighbours that have not kept their promise."""
-        if not self._is_watched or not (overdue := self._expected < step - 1).any():
+        if not self._is_watched or not np.count_nonzero(overdue := self._expected < step - 1):
             return {}
         found = {}
         for place, row in enumerate(senders.tolist()):
@@ -95,11 +107,12 @@ class Transmitter:
         for row in {int(self._wiring.link_owners[link]) for link, _ in changed}:
             own = range(self._links[row], self._links[row + 1])
             missed = {name for link in own if self.listens[link] for name in unheard.get(link, ())}
+            self._is_missed[row] = self._network.names[self._wiring.subjects[row]] in missed
             for link in own:
                 self.covers[link] = self._may_cover[link] and self._senders[link] not in missed
 
     def reset(self, row: int) -> None:
-        self.due[row] = NEVER
+        self._due[row] = self._due_if_busy[row] = NEVER
 
 
 def _overhearing(network: Network, wiring: Wiring) -> tuple[Flags, Flags, Flags, bool]:
