@@ -55,7 +55,10 @@ class Algorithm1:
                 self.model, carried.means, linalg.inverse(carried.information), carried.tolerances
             )
             pairs.put(late, carried)
-        self.pairs.put(links + 2 * self.wiring.count, pairs)
+        first = 2 * self.wiring.count
+        self.pairs.put(
+            slice(first, None) if first + len(links) == len(self.risk) else links + first, pairs
+        )
 
     def weights(self) -> Floats:
         """π, before it is scaled to sum to 1. A neighbour that was never heard has none."""

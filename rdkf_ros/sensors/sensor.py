@@ -77,7 +77,7 @@ class Measurement:
         """Whether the reading was exact zeros, which many drivers report when they see nothing."""
         if self.was_zero is not None:
             return self.was_zero
-        return not self.is_empty and not self.values.any()
+        return self.values.size > 0 and not any(self.values.tolist())
 
 
 def is_covariance(matrix: Floats) -> bool:

@@ -31,7 +31,7 @@ class Ledger:
     def void(self, rows: Ints) -> None:
         """These links and mirrors are not of their node's present track."""
         self.rows.records[rows] = blank_records(1, rules_of(self._network).slot_count)
-        self.steps[rows] = NEVER
+        self.steps[rows], self.merits[rows] = NEVER, 0.0
         # A node's own promise stands until it sends again.
         self.holds[rows[rows >= 2 * self._wiring.count]] = False
 

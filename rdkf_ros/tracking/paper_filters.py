@@ -101,15 +101,16 @@ class PaperFilters:
     def fuse(self) -> Fused:
         algorithm, ceiling, own = self.algorithm, self._ceiling, self.algorithm.own
         covariances, traces = linalg.inverse_and_traces(algorithm.pairs.information)
-        if (largest := traces.max()) > self._collapsed_above:
+        if (largest := max(traces.tolist())) > self._collapsed_above:
             self._handle_collapse(covariances, traces > self._collapsed_above)
-        is_vague = largest > ceiling.limits.min() / (1 + self._network.settings.delta)
+        is_vague = largest > self._network.lost_sigma**2 / (1 + self._network.settings.delta)
         algorithm.has_unknown_axes = is_vague and self._is_starting
         covariances[own] = algorithm.fuse()
         lost = np.zeros(self._wiring.count, bool)
         if is_vague:
             lost |= ceiling.exceeded(covariances[own]).any(axis=1)
-        self._located = self._located | ~lost
+        if self._is_starting:
+            self._located = self._located | ~lost
         means = algorithm.pairs.means
         forgotten = ceiling.forget(means, covariances) if algorithm.has_unknown_axes else None
         algorithm.predict(covariances)

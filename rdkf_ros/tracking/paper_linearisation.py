@@ -12,6 +12,7 @@ from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Measurement, Sensor, covariance_of, pose_of
 from rdkf_ros.sensors.sensor_model import Observation
 from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.updater import fixed_terms
 
 # Radians, by the number of axes. Allowing for more curvature would weaken ranges so much that no
 # track forms. In space that happens sooner, since anchors seldom say much of the height.
@@ -41,6 +42,11 @@ def linearise(
     """Relate a measurement to one pair. Unknown positions in the pair get a starting value."""
     model = network.model
     age = step - model.nearest_step(measurement.time_ns)
+    if not (age or may_be_vague) and sensor.kind == "position" and sensor.covariance is not None:
+        matrices, weights = fixed_terms(model, sensor)
+        innovations = linalg.residual(measurement.values[None], matrices, means)
+        return Linearised(means, information, innovations, matrices, weights)
+
     back, drift = model.rewind(age)
     unknown = ceiling_of(network).unknown(information)[0] & may_be_vague
     mean = means[0]

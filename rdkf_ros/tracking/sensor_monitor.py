@@ -1,7 +1,7 @@
 """How much of a sensor is used, by how much it misses the estimate, and when that is a fault."""
 
 import math
-from collections import Counter
+import operator
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.refusals import Refusal
@@ -30,7 +30,7 @@ class SensorMonitor:
         self._first_ns: int | None = None
         self._time_ns = 0
         # Sums in which the past fades: of each outcome, and of the misses of those that were used.
-        self._outcomes: Counter[str] = Counter()
+        self._outcomes: dict[str, float] = {"used": 0.0, "outlier": 0.0}
         self._count = self._squares = self._scales = 0.0
         self._recent = [0.0] * len(self.columns)
 
@@ -51,15 +51,16 @@ class SensorMonitor:
             self._first_ns = self._time_ns = time_ns
         seconds, self._time_ns = abs(time_ns - self._time_ns) / NANOSECONDS, time_ns
         kept = 1 - min(1 / MEMORY, seconds / MEMORY_SECONDS)
-        for outcome in self._outcomes:
-            self._outcomes[outcome] *= kept  # type: ignore[assignment]
-        self._outcomes[refusal.reason if refusal else "used"] += 1
+        outcomes, outcome = self._outcomes, refusal.reason if refusal else "used"
+        for other in outcomes:
+            outcomes[other] *= kept
+        outcomes[outcome] = outcomes.get(outcome, 0.0) + 1
         self.used, self.refused = self.used + (not refusal), self.refused + bool(refusal)
         if miss is None:
             return
         values = miss.tolist()
         self._compared += 1
-        self._total = [total + value for total, value in zip(self._total, values, strict=True)]
+        self._total = list(map(operator.add, self._total, values))
         if not refusal and surprise > 0:  # In units of σ, so that a vague track has little say.
             scale = math.sqrt(surprise) / (math.hypot(*values) or 1.0)
             self._count, self._scales = kept * self._count + 1, kept * self._scales + scale
@@ -82,7 +83,7 @@ class SensorMonitor:
         return self._time_ns - (self._first_ns or 0) < SHORTEST_SECONDS * NANOSECONDS
 
     def warnings(self) -> dict[str, str]:
-        name, total = self.name, self._outcomes.total()
+        name, total = self.name, sum(self._outcomes.values())
         cure = "check the sensor, its pose and its `sigma`"
         if total < FEWEST or self._is_new:
             return {}

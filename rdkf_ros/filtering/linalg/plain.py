@@ -101,7 +101,11 @@ def is_between(matrices: Floats, references: Floats, low: float, high: float) ->
 
 def robust_inverse(covariances: Floats, tolerances: Floats) -> tuple[Floats, Floats]:
     """P⁻¹ - θI, and the θ for which γ(P⁻¹, θ) = b."""
-    risk = _risk_parameters(covariances, tolerances) if tolerances.any() else 0.0 * tolerances
+    risk = (
+        _risk_parameters(covariances, tolerances)
+        if np.count_nonzero(tolerances)
+        else 0.0 * tolerances
+    )
     inverses = inverse(covariances) - risk[:, None, None] * _identity(covariances.shape[1])
     return 0.5 * (inverses + inverses.transpose(0, 2, 1)), risk
 
