@@ -32,7 +32,7 @@ from rdkf_ros.nodes.cdr import Reader
 from rdkf_ros.nodes.plan import some_of
 from rdkf_ros.simulation.paper_network import random_network
 
-SETTLING_SECONDS = 4
+SETTLING_SECONDS = 5
 COLUMNS = (
     *("nodes", "filter", "numba", "processes", "subscribed to", "on time", "estimates heard"),
     *("share sent", "cores: nodes + launcher", "memory", "first estimates"),
@@ -76,7 +76,7 @@ class Listener:
         listen = partial(node.create_subscription, qos_profile=best_effort(100), raw=True)
         kind, topic = (Tracks, "tracks") if arguments.targets else (Odometry, "estimate")
         for name in self.watched:
-            listen(kind, f"/{name}/{topic}", partial(self._on_estimate, name))
+            listen(kind, f"/{name}/{topic}", partial(self._on_estimate, name, kind))
         is_paper = arguments.preset == "paper"
         kind, topic = (InfoPair, "info_pair") if is_paper else (TrackPairs, "track_pairs")
         self.senders = names if is_all else ()
@@ -86,8 +86,8 @@ class Listener:
     def hears_all(self):
         return (len(self.estimates), len(self.pairs)) == (len(self.watched), len(self.senders))
 
-    def _on_estimate(self, name, data):
-        seconds, nanoseconds = Reader(data).fields("iI")
+    def _on_estimate(self, name, kind, data):
+        seconds, nanoseconds = Reader(data, kind).fields("iI")
         self.estimates[name].append((time.time(), seconds + nanoseconds / 1e9))
 
 
@@ -113,6 +113,7 @@ def measure(arguments, folder):
                 [time.time(), sum(cost(pid)[0] for pid in hosts), cost(run.pid)[0], *counts]
             )
 
+        print(f"measuring for {arguments.seconds:g} s", file=sys.stderr, flush=True)
         before = state()
         observer.wait(arguments.seconds)
         seconds, cpu, launcher_cpu, steps, missed, sent = state() - before
@@ -136,7 +137,7 @@ def measure(arguments, folder):
     cells = (
         f"{len(names)}" + (f", with {tracks:.1f} tracks each" if arguments.targets else ""),
         *(arguments.preset, "yes" if linalg.COMPILED else "no", len(hosts), heard),
-        f"{max(1 - missed / (count * len(names)), 0):.1%}",
+        f"{max(1 - missed / max(steps, 1), 0):.1%}",
         f"{len(latencies) / (count * len(listener.watched)):.1%}",
         f"{sent / steps:.2f}",
         f"{cpu / seconds:.2f} + {launcher_cpu / seconds:.2f}",

@@ -13,6 +13,7 @@ from rclpy.experimental import EventsExecutor
 
 from rdkf_ros.bootstrap.isolation import stay_on_this_machine
 from rdkf_ros.nodes.base import best_effort
+from rdkf_ros.nodes.reporter import read_reports
 from rdkf_ros.sensors.messages import point_of, stamp_ns
 
 
@@ -24,7 +25,7 @@ class Observer:
         self.reports = {}
         self.estimates = defaultdict(list)  # (arrival, stamp, position), in seconds
         self.node.create_subscription(
-            DiagnosticArray, "/diagnostics", self._report, best_effort(1000)
+            DiagnosticArray, "/diagnostics", self._report, best_effort(1000), raw=True
         )
         for name in watched:
             heard = partial(self._estimate, name)
@@ -48,9 +49,8 @@ class Observer:
         return sum(int(report.get(key, 0)) for report in self.reports.values())
 
     def _report(self, message):
-        (status,) = message.status
-        values = {item.key: item.value for item in status.values} | {"message": status.message}
-        self.reports[status.name.removeprefix("rdkf: ")] = values
+        for name, verdict, values in read_reports(message):
+            self.reports[name] = values | {"message": verdict}
 
     def _estimate(self, name, message):
         self.estimates[name].append((time.time(), stamp_ns(message) / 1e9, point_of(message)[0]))

@@ -52,6 +52,24 @@ def test_several_targets_that_cannot_be_simulated(tmp_path, text, fields, words)
         make_plan(Process(network=write(tmp_path, text), **fields), simulate_target=True)
 
 
+def test_a_process_without_parameter_services_gets_a_line(monkeypatch):
+    monkeypatch.setattr("rdkf_ros.nodes.plan.CROWDED", 99)
+    assert (
+        "parameter_services:=false" in make_plan(Process(network=PAPER), processes=1).notices()[0]
+    )
+
+
+def test_neighbours_share_a_process(tmp_path):
+    order = np.random.default_rng(0).permutation(12)
+    lines = [
+        f"  n{k}: {{sensor: {{sigma: 1}}, hears: [n{k + 1 if k < 11 else 10}]}}\n" for k in order
+    ]
+    path = write(tmp_path, PAIR[: PAIR.index("  camera")] + "".join(lines))
+    plan = make_plan(Process(network=path), processes=3)
+    parts = sorted(sorted(int(name[1:]) for name in process.nodes) for process in plan.processes)
+    assert parts == [[0, 1, 2, 3], [4, 5, 6, 7], [8, 9, 10, 11]]
+
+
 def test_the_papers_parameters_get_one_line():
     notice = make_plan(Process(network=PAPER, preset="paper")).notices()[0]
     assert notice.startswith("every node sends at every step")

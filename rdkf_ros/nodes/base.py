@@ -41,11 +41,12 @@ def parameters_of(node: Node) -> dict[str, Any]:
 class HostedNode(Node):
     """A node that `Loop` drives."""
 
-    def __init__(self, name: str, process: Process) -> None:
+    def __init__(self, name: str, process: Process, *, has_services: bool = True) -> None:
         # Every service slows discovery, and a hundred nodes start noticeably sooner without this.
         overrides = {"start_type_description_service": False} | dict(process.parameters)
         super().__init__(
             name,
+            start_parameter_services=has_services,
             parameter_overrides=[Parameter(key, value=value) for key, value in overrides.items()],
             automatically_declare_parameters_from_overrides=True,
         )

@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from rclpy.serialization import deserialize_message, serialize_message
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering.model import NANOSECONDS
@@ -60,7 +61,9 @@ class Writer:
 class Reader:
     """Bytes that end too soon raise a `ValueError` or a `struct.error`."""
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, kind: Any) -> None:
+        if not data.startswith(LITTLE_ENDIAN):  # From another kind of machine.
+            data = serialize_message(deserialize_message(data, kind))
         self._data, self._place = data, START
 
     def fields(self, codes: str) -> tuple[Any, ...]:
@@ -79,7 +82,7 @@ class Reader:
     def text(self) -> str:
         length = self.count()
         self._place += length
-        return self._data[self._place - length : self._place - 1].decode(errors="replace")
+        return self._data[self._place - length : self._place - 1].decode("utf-8", "replace")
 
     def array(self, count: int) -> Floats:
         start = self._place + ((START - self._place) % 8 if count else 0)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
+from rclpy.parameter_service import ParameterService
 from std_srvs.srv import Trigger
 
 from rdkf_ros.common.errors import CollapseError, RdkfError
@@ -21,7 +22,7 @@ from rdkf_ros.nodes.base import Deliveries, HostedNode
 from rdkf_ros.nodes.estimate_topics import EstimateTopics
 from rdkf_ros.nodes.pair_messages import read_info_pair, read_track_pairs
 from rdkf_ros.nodes.pair_topics import PairPublisher, PairSubscription
-from rdkf_ros.nodes.plan import Process
+from rdkf_ros.nodes.plan import CROWDED, CROWDED_DIAGNOSTICS_PERIOD, Process
 from rdkf_ros.nodes.reporter import Reporter
 from rdkf_ros.nodes.sensor_input import SensorInput
 from rdkf_ros.nodes.tf import HAS_TF2
@@ -37,10 +38,12 @@ _networks: dict[tuple[Network, str], Network] = {}
 class FilterNode(HostedNode):
     def __init__(self, process: Process, network: Network, name: str) -> None:
         spec = network.node(name)
-        super().__init__(name, process)
+        super().__init__(name, process, has_services=False)
         keys = sorted(self.given.keys() & vars(network.settings).keys())
         network = _overridden(network, {key: self.given[key] for key in keys})
         options = self._read_options(process, network, name)
+        if options["parameter_services"]:
+            self._parameter_service = ParameterService(self)
         settings = network.settings
         stored = network.stored_tolerances if settings.local_tolerances else {}
         self.local = LocalFilter(network, name, stored.get(name, settings.tolerance))
@@ -103,10 +106,13 @@ class FilterNode(HostedNode):
         self._reporter.complain(time.monotonic(), refusal, Level.ERROR)
 
     def _read_options(self, process: Process, network: Network, name: str) -> dict[str, Any]:
+        is_crowded = len(process.nodes) > CROWDED
+        report_period = CROWDED_DIAGNOSTICS_PERIOD if is_crowded else 1.0
         options = {
             "publish_tf": self.option("publish_tf", False),
             "child_frame": self.option("child_frame", f"{name}/target").lstrip("/"),
-            "diagnostics_period": self.option("diagnostics_period", 1.0),
+            "diagnostics_period": self.option("diagnostics_period", report_period),
+            "parameter_services": self.option("parameter_services", not is_crowded),
         }
         if options["publish_tf"] and not HAS_TF2:
             raise RdkfError("publish_tf needs tf2_ros, which comes with a full ROS 2 installation")

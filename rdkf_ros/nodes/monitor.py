@@ -14,7 +14,7 @@ from rdkf_ros.nodes.base import best_effort
 from rdkf_ros.nodes.conversions import coordinates
 from rdkf_ros.nodes.estimate_topics import estimate_topics
 from rdkf_ros.nodes.plan import Plan
-from rdkf_ros.nodes.reporter import STATUS_PREFIX
+from rdkf_ros.nodes.reporter import read_reports
 from rdkf_ros.sensors.messages import stamp_ns
 
 Points = dict[str, Floats]  # By name. The one target's is empty.
@@ -40,7 +40,7 @@ class Monitor(Node):
         self._preset: str = plan.network.settings.preset
         self._truths: dict[int, Points] = {}
         self._estimates: dict[int, dict[str, Points]] = defaultdict(dict)
-        prefix = STATUS_PREFIX + f"{self.get_namespace()}/".lstrip("/")
+        prefix = f"{self.get_namespace()}/".lstrip("/")
         self._places = {prefix + name: place for place, name in enumerate(names)}
         self._reports: list[Counter[str]] = [Counter() for _ in names]
         self._shares = np.zeros(len(names))
@@ -49,7 +49,9 @@ class Monitor(Node):
         for name in score.watched:
             heard = partial(self._on_estimate, name)
             self.create_subscription(kind, f"{name}/{estimate}", heard, best_effort(32))
-        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, best_effort(256))
+        self.create_subscription(
+            DiagnosticArray, "/diagnostics", self._on_report, best_effort(256), raw=True
+        )
 
     @property
     def has_begun(self) -> bool:
@@ -104,11 +106,10 @@ class Monitor(Node):
             return {track.name: coordinates(track.position)[axes] for track in message.tracks}
         return {"": coordinates(message.pose.pose.position)[axes]}
 
-    def _on_report(self, message: Any) -> None:
-        for status in message.status:
-            if (place := self._places.get(status.name)) is None:
+    def _on_report(self, message: bytes) -> None:
+        for name, _, values in read_reports(message):
+            if (place := self._places.get(name)) is None:
                 continue
-            values = {item.key: item.value for item in status.values}
             report = Counter(
                 {key: int(values[key]) for key in ("steps", "pairs sent", "missed deadlines")}
             )

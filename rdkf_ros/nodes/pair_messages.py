@@ -5,11 +5,9 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from rclpy.serialization import deserialize_message, serialize_message
-
 from rdkf_ros import msg
 from rdkf_ros.node.info_pair import InfoPair, pack, unpack
-from rdkf_ros.nodes.cdr import LITTLE_ENDIAN, Reader, Writer
+from rdkf_ros.nodes.cdr import Reader, Writer
 from rdkf_ros.sensors.sensor_model import Observation
 from rdkf_ros.tracking.messages import Sighting
 
@@ -75,9 +73,7 @@ def _write_pair(writer: Writer, pair: InfoPair, time_ns: int, frame: str, sender
 
 def _read(data: bytes, kind: Any, read: Callable[[Reader], InfoPair]) -> InfoPair | None:
     try:
-        if not data.startswith(LITTLE_ENDIAN):  # From another kind of machine.
-            data = serialize_message(deserialize_message(data, kind))
-        return read(Reader(data))
+        return read(Reader(data, kind))
     except (RuntimeError, ValueError, struct.error):
         return None
 

@@ -10,6 +10,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from scipy.linalg import eigh
+
 from rdkf_ros.bootstrap.steps import announced_if_slow
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.choices import MOTIONS, PRESETS
@@ -27,6 +30,9 @@ from rdkf_ros.tracking.rules import MOST_TRACKS
 ROLES = ("simulator", "tolerance_service", "visualiser")
 # So many take under half a core at 10 Hz, also without numba. More are slow to start.
 NODES_PER_PROCESS = 100
+# A process of more nodes saves where it can, unless told otherwise. They report less often, and
+# have no parameter services: those are over half of the readers that DDS searches for each pair.
+CROWDED, CROWDED_DIAGNOSTICS_PERIOD = 150, 4.0
 USUAL_TARGETS = 3
 
 
@@ -143,7 +149,13 @@ class Plan:
                 f"made-up measurements go to {', '.join(topics[:5])}; use a ROS_DOMAIN_ID that no "
                 "robot has"
             )
-        if not linalg.COMPILED and max(len(p.nodes) for p in self.processes) > NODES_PER_PROCESS:
+        most = max(len(process.nodes) for process in self.processes)
+        if most > CROWDED:
+            lines.append(
+                f"with over {CROWDED} nodes in a process, the defaults are "
+                f"parameter_services:=false and diagnostics_period:={CROWDED_DIAGNOSTICS_PERIOD}"
+            )
+        if not linalg.COMPILED and most > NODES_PER_PROCESS:
             lines.append("without numba so many nodes may fall behind; `pip install numba` helps")
         return lines
 
@@ -181,12 +193,27 @@ def make_plan(
         template, network=template.network.resolve(), trajectory=path, parent=os.getpid()
     )
     hosts = [
-        replace(base, nodes=tuple(names[k::processes]), roles=() if k else tuple(roles))
-        for k in range(processes)
+        replace(base, nodes=part, roles=() if k else tuple(roles))
+        for k, part in enumerate(_parts(network, names, processes))
     ]
     if rviz:  # Drawing all the time would delay the filters in a shared process.
         hosts.append(replace(base, nodes=(), roles=("visualiser",)))
     return Plan(network, tuple(hosts), float(trajectory[0][-1]) if trajectory else None)
+
+
+def _parts(network: Network, names: list[str], count: int) -> list[tuple[str, ...]]:
+    """Equal parts with few links between them, since those cost DDS far more.
+
+    The nodes are cut in the order of the Fiedler vector, which keeps neighbours together.
+    """
+    if count == 1:
+        return [tuple(names)]
+    places, links = {name: k for k, name in enumerate(names)}, np.zeros((len(names),) * 2)
+    for place, name in enumerate(names):
+        links[place, [places[other] for other in network.node(name).hears if other in places]] = 1
+    links += links.T + 1e-3 / len(names)  # So that no node is without any.
+    order = eigh(-links, np.diag(links.sum(axis=1)), subset_by_index=(1, 1))[1][:, 0].argsort()
+    return [tuple(names[k] for k in sorted(part)) for part in np.array_split(order, count)]
 
 
 def warm_up(network: Network) -> None:

@@ -1,13 +1,14 @@
 """A filter node's log lines and diagnostics."""
 
 import socket
+from collections.abc import Iterator
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.node.health import Health, Level
-from rdkf_ros.nodes.cdr import Writer
+from rdkf_ros.nodes.cdr import Reader, Writer
 
 STATUS_PREFIX = "rdkf: "
 
@@ -53,3 +54,14 @@ class Reporter:
             writer.text(key)
             writer.text(value)
         self._publisher.publish(writer.finish())
+
+
+def read_reports(data: bytes) -> Iterator[tuple[str, str, dict[str, str]]]:
+    """Each filter node's name, verdict and values in a serialised `DiagnosticArray`."""
+    reader = Reader(data, DiagnosticArray)
+    reader.fields("iI"), reader.text()
+    for _ in range(reader.count()):
+        _, name, verdict, _ = reader.fields("B"), reader.text(), reader.text(), reader.text()
+        values = {reader.text(): reader.text() for _ in range(reader.count())}
+        if name.startswith(STATUS_PREFIX):
+            yield name.removeprefix(STATUS_PREFIX), verdict, values

@@ -63,10 +63,9 @@ def test_a_faulty_sensor_is_named_once_in_the_log(rig):
     rig.host(PAIR, "camera")
     rig.connect({"camera": (0, 0)})
     publish, words = rig.sensor("camera"), "camera is mostly refused"
-    track(rig, publish, range(100, 108))
-    for step in range(108, 116):
-        for k in range(5):
-            publish(point(100 * step - k, 0, 0))
+    track(rig, publish, range(100, 108), x=40.0)
+    for step in range(108, 130):
+        publish(point(100 * step, 0, 0))
         rig.step(step)
     assert rig.has_said("camera", words)
     assert rig.log().count(words) == 1
@@ -93,11 +92,17 @@ def test_an_estimate_as_latitude_and_longitude(rig):
 def test_nodes_of_one_process_keep_their_own_settings(rig):
     text = PAIR + "  eager: {hears: [camera]}\n  asking: {sensor: {axes: xy, sigma: 1}}\n"
     ros = "-p", "eager:alpha:=0", "-p", "asking:local_tolerances:=true"
+    ros += "-p", "eager:parameter_services:=false"
     rig.host(text, "asking", "camera", "eager", "mast", ros=ros)
     rig.connect(LINKS | {"eager": (1, 0)})
     track(rig, rig.sensor("camera"), range(100, 112))
     assert [rig.count(name, "steps") for name in ("asking", "eager", "mast")] == [0, 12, 12]
     assert rig.count("mast", "pairs sent") < rig.count("eager", "pairs sent") == 12
+    services = dict(rig.node.get_service_names_and_types())
+    assert ("/mast/get_parameters" in services, "/eager/get_parameters" in services) == (
+        True,
+        False,
+    )
 
 
 def test_namespaces_remapping_and_parameters(rig):

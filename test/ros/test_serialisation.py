@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from nav_msgs.msg import Odometry
@@ -16,6 +17,7 @@ from rdkf_ros.filtering.model import Model
 from rdkf_ros.node.info_pair import InfoPair
 from rdkf_ros.nodes import estimate_messages, pair_messages
 from rdkf_ros.nodes.estimate_messages import ODOMETRY, TRACK, Layout
+from rdkf_ros.nodes.reporter import read_reports
 from rdkf_ros.sensors.messages import stamp_ns
 from rdkf_ros.sensors.sensor_model import Observation
 from rdkf_ros.tracking.messages import Sighting
@@ -113,6 +115,16 @@ def test_pairs(pair, frame):
 def test_a_message_that_is_cut_short_is_not_read(pair):
     data = pair_messages.write_track_pairs(pair, TIME_NS, "map")
     assert not any(pair_messages.read_track_pairs(data[:end]) for end in range(4, len(data) - 8))
+
+
+def test_reports_among_those_of_other_packages():
+    values = [KeyValue(key="steps", value="12"), KeyValue(key="é", value="")]
+    statuses = [
+        DiagnosticStatus(level=b"\2", name=name, message="lost", hardware_id="pc", values=values)
+        for name in ("battery", "rdkf: team/mast")
+    ]
+    found = list(read_reports(serialize_message(DiagnosticArray(status=statuses))))
+    assert found == [("team/mast", "lost", {"steps": "12", "é": ""})]
 
 
 def test_pairs_need_a_record_each():
