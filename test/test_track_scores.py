@@ -14,6 +14,7 @@ from rdkf_ros.offline.replay_tracks import describe_tracks, replay_tracks
 from rdkf_ros.offline.sensor_reports import SensorReports
 from rdkf_ros.offline.target_truth import TargetPaths
 from rdkf_ros.offline.track_scores import TrackScore
+from rdkf_ros.sensors.geodetic import Origin
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.scenes import simulate_targets
 from rdkf_ros.tracking.messages import Targets
@@ -56,7 +57,7 @@ def test_a_target_is_present_only_between_its_rows():
 
 
 def test_files_and_scores_of_named_targets(tmp_path):
-    network = replace(ring(camera(), camera()), has_many_targets=True)
+    network = replace(ring(camera(), camera()), has_many_targets=True, origin=Origin(50, 8))
     name, recording, frames = '=SUM(1,"2")$\\x$', Recording(tmp_path, network), []
     tracks = Targets(np.array([0]), [name], np.array([[0.0, 0.5, 0, 0]]), np.eye(4)[None])
     for time in range(0, 3 * 10**9, 10**8):
@@ -68,6 +69,7 @@ def test_files_and_scores_of_named_targets(tmp_path):
     assert summary["rms_error_in_view_by_target"] == {name: 0.5}
     row = read_rows(tmp_path / "tracks.csv")[0]
     assert row["track"] == f"'{name}"
+    assert float(row["latitude"]) == pytest.approx(50 + 0.5 / 111_229, abs=1e-9)
 
 
 def test_simulated_targets_keep_to_the_area_and_sensors_to_their_views():

@@ -6,6 +6,7 @@ from pathlib import Path
 from rdkf_ros.config.cells import format_time
 from rdkf_ros.filtering.model import AXES
 from rdkf_ros.network.network import Network
+from rdkf_ros.offline.geodetic_columns import column_names, with_geodetic
 from rdkf_ros.offline.playback import Frame
 
 BUFFERED_ROWS = 2000
@@ -18,13 +19,14 @@ class EstimateFiles:
         self._folder, self._network = folder, network
         model = network.model
         self._places = [model.states.index(a) if a in model.axes else None for a in AXES]
-        self._lines = {"estimates.csv": [f"time,node,sent,{','.join(model.states)}\n"]}
+        self._lines = {"estimates.csv": [f"time,node,sent,{','.join(column_names(network))}\n"]}
         self._limit = max(BUFFERED_ROWS, 20 * len(network.nodes))
         (folder / "paths").mkdir()
 
     def add(self, frame: Frame) -> None:
         time, rows = format_time(frame.time_ns), self._lines.setdefault("estimates.csv", [])
-        nodes = zip(self._network.names, frame.sent.tolist(), frame.means.tolist(), strict=True)
+        means = with_geodetic(self._network, frame.means)
+        nodes = zip(self._network.names, frame.sent.tolist(), means.tolist(), strict=True)
         for name, sent, mean in nodes:
             cells = [""] * len(mean) if math.isnan(mean[0]) else list(map(repr, mean))
             rows.append(f"{time},{name},{sent:d},{','.join(cells)}\n")

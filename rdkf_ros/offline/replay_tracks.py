@@ -11,6 +11,7 @@ from tqdm import tqdm
 from rdkf_ros.config.cells import format_time
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
+from rdkf_ros.offline.geodetic_columns import column_names, with_geodetic
 from rdkf_ros.offline.playback import Frame
 from rdkf_ros.offline.recording import Recording
 from rdkf_ros.offline.score import Mean
@@ -36,7 +37,7 @@ def replay_tracks(
     tag, rows = next(tags, None), 0
     with (folder / "tracks.csv").open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(("time", "node", "track", *network.model.states))
+        writer.writerow(("time", "node", "track", *column_names(network)))
         for frame in tqdm(
             frames, total=len(recording.steps), unit="step", leave=False, disable=None
         ):
@@ -45,7 +46,9 @@ def replay_tracks(
             time, rows = format_time(frame.time_ns), rows + len(names)
             writer.writerows(
                 (time, network.names[node], as_text(name), *cells)
-                for node, name, cells in zip(nodes, names, means.tolist(), strict=True)
+                for node, name, cells in zip(
+                    nodes, names, with_geodetic(network, means).tolist(), strict=True
+                )
             )
             while tag and tag[0] <= frame.time_ns:
                 named.see(tag[1], tag[0])
