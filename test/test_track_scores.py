@@ -5,14 +5,14 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from support import anchor, camera, read_rows, ring
+from support import anchor, camera, read_rows, ring, write
 
 from rdkf_ros.offline.playback import Frame
 from rdkf_ros.offline.raw_cost import raw_cost
 from rdkf_ros.offline.recording import Recording
 from rdkf_ros.offline.replay_tracks import describe_tracks, replay_tracks
 from rdkf_ros.offline.sensor_reports import SensorReports
-from rdkf_ros.offline.target_truth import TargetPaths
+from rdkf_ros.offline.target_truth import TargetPaths, read_target_truth
 from rdkf_ros.offline.track_scores import TrackScore
 from rdkf_ros.sensors.geodetic import Origin
 from rdkf_ros.sensors.sensor import Measurement
@@ -54,6 +54,12 @@ def test_a_target_is_present_only_between_its_rows():
     paths = TargetPaths((time * 10**9, (name, [x])) for time, name, x in rows)
     found = [paths.at(time * 10**9) for time in (0, 2, 3, 10, 21)]
     assert found == [None, {"a": 2, "b": 7}, {"a": 4}, {}, None]
+
+
+def test_the_truth_of_several_targets_may_be_latitude_and_longitude(tmp_path):
+    path = write(tmp_path, "time,target,lat,lon\n0,a,50.001,8\n0,b,0,0\n", "truth.csv")
+    [(_, (name, point))] = read_target_truth(path, "xy", Origin(50, 8))
+    assert (name, point) == ("a", pytest.approx([0, 111.229], abs=0.01))
 
 
 def test_files_and_scores_of_named_targets(tmp_path):

@@ -7,26 +7,33 @@ from pathlib import Path
 import numpy as np
 
 from rdkf_ros.common.arrays import Floats
+from rdkf_ros.common.refusals import Refusal
+from rdkf_ros.config.places import FixColumns
 from rdkf_ros.config.table import Table
 from rdkf_ros.config.text import InputError
 from rdkf_ros.offline.playback import TRUTH_GAP_NS
 from rdkf_ros.offline.spool import Spool
+from rdkf_ros.sensors.geodetic import Origin
 from rdkf_ros.sensors.sensor import LARGEST_VALUE
 
 NamedPoint = tuple[str, list[float]]
 
 
-def read_target_truth(path: Path, axes: str) -> Spool[NamedPoint]:
+def read_target_truth(path: Path, axes: str, origin: Origin | None = None) -> Spool[NamedPoint]:
     if not path.is_file():
         raise InputError(path, None, "with `targets: many`, the truth must be a table in a file")
     points: Spool[NamedPoint] = Spool()
-    table = Table(path, ("time", "target", *axes))
+    table = Table(path, ("time", "target"))
+    fixes = FixColumns(table)
+    is_geodetic = fixes.exist and not all(map(table.has, axes))
+    for axis in () if is_geodetic else axes:
+        table.require(axis)
     for _ in table:
-        point = [table.number(axis) for axis in axes]
-        if all(abs(value) < LARGEST_VALUE for value in point):
+        point = fixes.point(origin, axes) if is_geodetic else [table.number(a) for a in axes]
+        if not isinstance(point, Refusal) and all(abs(value) < LARGEST_VALUE for value in point):
             if not table.text("target"):
                 raise table.error("the `target` is empty")
-            points.add(table.time_ns(), (table.text("target"), point))
+            points.add(table.time_ns(), (table.text("target"), list(map(float, point))))
     return points
 
 
