@@ -6,7 +6,7 @@
 from pathlib import Path
 
 from rdkf_ros.config.schema import schema
-from rdkf_ros.filtering.settings import DEFAULT, PAPER, PAPER_KEYS
+from rdkf_ros.filtering.settings import ALPHA_FOR_ALL, DEFAULT, LEAST_ALPHA, PAPER, PAPER_KEYS
 from rdkf_ros.network.network import Timing
 
 PAGE = Path(__file__).with_name("network-file.md")
@@ -21,7 +21,10 @@ def default_of(section, key, rules):
     if section == "filter." and getattr(DEFAULT, key) is not None:
         ours, papers = getattr(DEFAULT, key), getattr(PAPER, key)
         differs = key in PAPER_KEYS - {"preset"} and ours != papers
-        return shown(ours) + (f" (paper: {shown(papers)})" if differs else "")
+        text = shown(ours)
+        if key == "alpha":
+            text = f"{ALPHA_FOR_ALL:g} / sensors, between {LEAST_ALPHA:g} and {ours:g}"
+        return text + (f" (paper: {shown(papers)})" if differs else "")
     if section == "timing.":
         return shown(getattr(Timing(), key))
     return shown(rules["default"]) if "default" in rules else ""

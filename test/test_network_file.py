@@ -155,11 +155,29 @@ def test_presets_fill_in_what_is_left_out(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "keys", [{"alpha": -1}, {"alpha": "x"}, {"alpha": np.nan}, {"preset": "paper", "gate": 0.99}]
+    "keys",
+    [
+        {"alpha": -1},
+        {"alpha": "x"},
+        {"alpha": np.nan},
+        {"preset": "paper", "gate": 0.99},
+        {"max_rate": 0.1, "heartbeat": 0.9},
+    ],
 )
 def test_overrides_follow_the_files_rules(tmp_path, keys):
     with pytest.raises(RdkfError, match=f"^{list(keys)[-1]}: "):
         override_filter(load_network(write(tmp_path, PAIR)), keys)
+
+
+@pytest.mark.parametrize(("rate", "short", "least"), [(0.1, 0.99, 1), (0.3, 0.34, 0.4)])
+def test_a_heartbeat_must_fit_the_budget(tmp_path, rate, short, least):
+    text = PAIR + f"filter: {{max_rate: {rate}, heartbeat: %s}}"
+    with pytest.raises(RdkfError, match=f"filter.heartbeat: .* at least {least} s"):
+        load_network(write(tmp_path, text % short))
+    network = load_network(write(tmp_path, text % least))
+    assert override_filter(network, {"heartbeat": 0, "max_rate": 0.01}).settings.heartbeat == 0
+    with pytest.raises(RdkfError, match=r"^heartbeat: .* `max_rate` 0.05"):
+        override_filter(network, {"max_rate": 0.05})
 
 
 def test_the_papers_network_is_what_generate_prints(capsys):

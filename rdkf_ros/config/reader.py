@@ -37,7 +37,7 @@ def build_network(document: Document) -> Network:
     _check_size(document)
     _check_many_targets(document)
     nodes = tuple(_node(document, name, model) for name in data["nodes"])
-    keys, stored = _filter(document, nodes)
+    keys, stored = _filter(document, nodes, model.period)
     return Network(
         model=model,
         nodes=nodes,
@@ -110,12 +110,12 @@ def override_filter(network: Network, keys: dict[str, Any]) -> Network:
     network = network.with_preset(keys.get("preset", network.settings.preset)).with_filter(**keys)
     if network.has_many_targets and network.settings.is_paper:
         raise RdkfError(f"preset: {ONE_TARGET_ONLY}")
-    for key, cause in _filter_faults(network.filter_keys):
+    for key, cause in _filter_faults(network.filter_keys, network.period):
         raise RdkfError(f"{key}: {cause}")
     return network
 
 
-def _filter_faults(keys: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _filter_faults(keys: dict[str, Any], period: float) -> Iterator[tuple[str, str]]:
     for key, value in keys.items():
         if keys.get("preset") == "paper" and key not in PAPER_KEYS:
             yield key, "the paper's filter has no such part; remove this or `preset: paper`"
@@ -123,11 +123,20 @@ def _filter_faults(keys: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield key, "is not a number"
     if 0 < keys.get("gate", 0) < 0.5:
         yield "gate", "would refuse most measurements; it is the share that passes, such as 0.999"
+    heartbeat, rate = keys.get("heartbeat", 0), keys.get("max_rate", 1)
+    steps = heartbeat / period
+    # A heartbeat is kept in whole steps.
+    if heartbeat > 0 and rate < 1 and min(steps, round(steps)) * rate < 1 - 1e-9:
+        least = np.ceil(1 / rate - 1e-9) * period
+        cure = f"make it at least {least:.9g} s, leave it out, or raise `max_rate`"
+        yield "heartbeat", f"{heartbeat:g} s needs more than `max_rate` {rate:g} allows; {cure}"
 
 
-def _filter(document: Document, nodes: tuple[Node, ...]) -> tuple[dict[str, Any], dict[str, float]]:
+def _filter(
+    document: Document, nodes: tuple[Node, ...], period: float
+) -> tuple[dict[str, Any], dict[str, float]]:
     keys = dict(document.data.get("filter") or {})
-    for key, cause in _filter_faults(keys):
+    for key, cause in _filter_faults(keys, period):
         raise document.error(("filter", key), cause)
     stored = keys.get("local_tolerances")
     if not isinstance(stored, dict):
