@@ -16,6 +16,10 @@ def ranging(*positions):
     return f"period: 0.1\nmodel: {MODEL}\nnodes:\n{nodes}"
 
 
+def bearings(*positions):
+    return ranging(*positions).replace("type: range", "type: bearing")
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -26,6 +30,12 @@ def ranging(*positions):
         (PAIR.replace(CAMERA, "{axes: x, sigma: 1}"), "no sensor observes y, vy (A3)"),
         (PAIR.replace(f"sensor: {CAMERA}", ""), "no sensor observes x, y, vx, vy (A3)"),
         (PAIR.replace(CAMERA, "{type: range, position: [0, 0], sigma: 1}"), "(A3)"),
+        (bearings((1, 2), (1, 2)), "Bearings from one place give no distance"),
+        (PAIR.replace(CAMERA, "{type: bearing, mount: {frame: lens}, sigma: 1}"), "(A3)"),
+        (
+            bearings((0, 0), (5, 0)).replace("xy", "xyz").replace("sigma", "axes: xy, sigma"),
+            "no sensor observes z, vz (A3)",
+        ),
         (PAIR.replace(MODEL, "{states: [x, y], A: [[1, 0], [0, 0]], Q: 1}"), "singular (A2)"),
         (
             PAIR + "filter: {tolerance: 5}",
@@ -64,6 +74,10 @@ def test_what_is_odd_is_a_warning(tmp_path, capsys, text, words):
         (VECTORS / "dkf.yaml").read_text(),
         (VECTORS / "rdkf_quiet.yaml").read_text(),
         ranging((0, 0), (5, 0), (0, 5)),
+        bearings((0, 0), (5, 0)),
+        bearings((0, 0, 0), (5000, 0, 0)).replace("xy", "xyz"),
+        PAIR.replace(CAMERA, "{type: bearing, sigma: 0.01}"),
+        PAIR + "targets: many",
         PAIR.replace("period: 0.1", "period: 0.001"),
         PAIR.replace("period: 0.1", "period: 60"),
     ],

@@ -28,7 +28,8 @@ def check(arguments: Namespace) -> int:
     settings, links = network.settings, sum(len(node.hears) for node in network.nodes)
     print(
         f"{len(network.nodes)} nodes ({len(network.sensors)} with a sensor), {links} links, states "
-        f"{', '.join(network.model.states)}, period {network.model.period:g} s\n"
+        f"{', '.join(network.model.states)}, period {network.model.period:g} s"
+        f"{', many targets' if network.has_many_targets else ''}\n"
         f"{settings.preset} filter: tolerance {settings.tolerance:.3g}, alpha {settings.alpha:g}, "
         f"beta {settings.beta:g}, delta {settings.delta:g}\n"
         "assumptions A1 to A4 hold"

@@ -109,8 +109,9 @@ def _transition_faults(network: Network) -> list[Finding]:
 
 
 def _observation_faults(network: Network) -> list[Finding]:
-    model = network.model
-    rows = [np.zeros((1, model.size))] + [_seen_by(network, s) for s in network.sensors.values()]
+    model, point = network.model, _ordinary_point(network)
+    rows: list[Floats] = [np.zeros((1, model.size))]
+    rows += [_seen_by(network, sensor, point) for sensor in network.sensors.values()]
     # A - I spans the same as A, and keeps its digits at a short period.
     change = model.transition - np.eye(model.size)
     change /= np.abs(change).max() or 1.0
@@ -120,6 +121,8 @@ def _observation_faults(network: Network) -> list[Finding]:
     hidden = _states_in(network, np.eye(model.size) - seen @ seen.T)
     if hidden:
         text = f"no sensor observes {_some(hidden)} (A3): add a sensor that does"
+        if any(sensor.kind == "bearing" for sensor in network.sensors.values()):
+            text += ". Bearings from one place give no distance, and those in xy no height"
         return [Finding(("nodes",), text)]
     anchors = network.anchors[:, model.coordinates]
     if len(anchors) == len(network.sensors) > 0:
@@ -133,15 +136,27 @@ def _observation_faults(network: Network) -> list[Finding]:
     return []
 
 
-def _seen_by(network: Network, sensor: Sensor) -> Floats:
-    """C. For a fixed anchor, its gradient at a point that is in no special place."""
-    model = network.model
-    if sensor.kind != "range" or sensor.position is None:
+def _seen_by(network: Network, sensor: Sensor, point: Floats) -> Floats:
+    """C. For ranges or bearings from a fixed place, their gradients at `point`."""
+    model, place = network.model, _fixed_place(sensor)
+    if place is None:
         return model.selector(sensor.axes or model.axes)
-    point = network.anchors.mean(axis=0) + np.sqrt([2, 3, 5]) * (
-        1 + np.ptp(network.anchors, 0).max()
-    )
-    return (point - sensor.position)[None, model.coordinates] @ model.selector(model.axes)
+    slopes = sensor.model.misses(sensor, np.zeros(len(sensor.columns)), point - place)[1]
+    slopes = slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
+    return slopes[:, model.coordinates] @ model.selector(model.axes)
+
+
+def _fixed_place(sensor: Sensor) -> Floats | None:
+    if sensor.model.is_linear:
+        return None
+    return sensor.mount.translation if sensor.position is None and sensor.mount else sensor.position
+
+
+def _ordinary_point(network: Network) -> Floats:
+    """A point that is in no special place among the fixed sensors."""
+    places = [place for place in map(_fixed_place, network.sensors.values()) if place is not None]
+    stacked = np.array(places or [np.zeros(3)])
+    return stacked.mean(axis=0) + np.sqrt([2, 3, 5]) * (1 + np.ptp(stacked, 0).max())
 
 
 def _graph_faults(network: Network) -> list[Finding]:
