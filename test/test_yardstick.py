@@ -37,3 +37,14 @@ def test_it_refuses_wild_values_and_finds_a_target_that_jumped():
     found = [frame.means[0, 0] for frame in central_frames(network, rows, 70)]
     assert found[:40] == pytest.approx([1] * 40)
     assert found[-1] == pytest.approx(50, abs=0.1)
+
+
+def test_a_hard_turn_does_not_lock_it_out():
+    network, steps = ring(camera(), camera()), np.arange(70)
+    places = 4 * np.maximum(steps - 40, 0) / 10
+    rows = [
+        (step * 10**8, (network.names[0], Measurement(step * 10**8, np.array([x, 2.0]))))
+        for step, x in enumerate(places)
+    ]
+    found = [frame.means[0, 0] for frame in central_frames(network, rows, 70)]
+    assert np.abs(found - places).max() < 1.5  # A gate that stays shut falls 2.7 m behind.

@@ -9,11 +9,14 @@ from scipy.special import chdtri
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering.model import NANOSECONDS
+from rdkf_ros.filtering.settings import DEFAULT
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import SMALLEST_VARIANCE, Measurement, Sensor
 from rdkf_ros.sensors.sensor_model import Observation
 
-GATES = {size: chdtri(size, 0.001) for size in (1, 2, 3)}
+GATES = {size: chdtri(size, 1 - DEFAULT.gate) for size in (1, 2, 3)}
+# Each refusal in a row widens the gate by its own χ², up to this factor, or a turn locks it out.
+WIDEST = 4
 # A fresh fix is tried once this many of the latest measurements were refused.
 WINDOW, LOST_AFTER = 24, 8
 FIX_SPAN_NS = 2 * NANOSECONDS
@@ -41,6 +44,7 @@ class CentralFilter:
         self._to_point[model.coordinates, model.positions] = 1
         self._recent: deque[_Seen] = deque(maxlen=WINDOW)
         self._refused = 0  # Since a fix was last tried.
+        self._widening = 1
         self._next_fix_ns = self.time_ns
         self._random = np.random.default_rng(0)
 
@@ -50,6 +54,7 @@ class CentralFilter:
             was_used = self._has_estimate and self._update(sensor, observation)
             self._recent.append(_Seen(sensor, observation, was_used))
             self._refused += not was_used
+            self._widening = 1 if was_used else min(self._widening + 1, WIDEST)
         if not measurements or self.time_ns < self._next_fix_ns:
             return
         if not self._has_estimate or (
@@ -87,7 +92,7 @@ class CentralFilter:
             weight = np.linalg.inv(jacobian @ cross + noise)
         except np.linalg.LinAlgError:
             return False
-        if not miss @ weight @ miss <= GATES[len(miss)]:
+        if not miss @ weight @ miss <= self._widening * GATES[len(miss)]:
             return False
         gain = cross @ weight
         kept = np.eye(len(gain)) - gain @ jacobian
@@ -167,6 +172,7 @@ class CentralFilter:
         if np.linalg.eigvalsh(information)[0] > UNKNOWN_SIGMA**-2:
             self.mean, self.covariance = state, np.linalg.inv(information)
             self._recent.clear()
+            self._widening = 1
 
     def _guesses(self, seen: _Seen) -> Floats:
         """Points that fit one observation."""
