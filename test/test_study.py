@@ -2,6 +2,8 @@
 
 import io
 import json
+import queue
+import re
 import sys
 
 import numpy as np
@@ -12,7 +14,8 @@ from support import PAIR, VECTORS, camera, rdkf, ring, run, sense, write
 
 from rdkf_ros import load_network
 from rdkf_ros.cli import main
-from rdkf_ros.common.errors import CollapseError
+from rdkf_ros.common.errors import CollapseError, RdkfError
+from rdkf_ros.offline import tune as tuning
 from rdkf_ros.offline.judges import SimulatedJudge
 from rdkf_ros.offline.study import Moments, Study
 from rdkf_ros.offline.study_report import summary, table
@@ -99,10 +102,44 @@ def test_a_filter_that_collapses_is_named_and_the_others_are_studied(tmp_path, c
     assert list(saved["filters"]) == ["DKF1", "DKF2", "default", "centralized"]
 
 
+def test_a_collapsed_filter_is_run_no_more(tmp_path, monkeypatch):
+    network, started = load_network(write(tmp_path, PAIR + "  deaf:")), []
+    monkeypatch.setattr("rdkf_ros.offline.study.batches", lambda *_: [range(1), range(1, 2)])
+    in_parallel = study(network, 2, 250, jobs=2)
+
+    def counted(*arguments):
+        started.append(arguments[2].start)
+        return run_distributed(*arguments)
+
+    monkeypatch.setattr("rdkf_ros.offline.study.run_distributed", counted)
+    assert study(network, 2, 250) == in_parallel
+    assert started == [0] * 5 + [1] * 3
+
+
+@pytest.mark.parametrize("words", [("study", "--out"), ("tune", "--rate", 0.3, "--picture")])
+def test_several_targets_are_refused(tmp_path, capsys, words):
+    network = write(tmp_path, PAIR + "targets: many")
+    status, out, err = rdkf(capsys, words[0], network, *words[1:], tmp_path / "o.png")
+    assert (status, out, (tmp_path / "o.png").exists()) == (2, "", False)
+    assert f"{words[0]} needs `targets: one`" in err
+
+
+def test_slow_compiling_is_announced(tmp_path, capsys, monkeypatch):
+    said = queue.Queue()
+    monkeypatch.setattr("rdkf_ros.bootstrap.steps._SLOW_SECONDS", 0)
+    monkeypatch.setattr("rdkf_ros.bootstrap.steps.announce", said.put)
+
+    def compile_until_announced(_):
+        raise RdkfError(said.get(timeout=30))
+
+    monkeypatch.setattr("rdkf_ros.filtering.linalg.warm_up", compile_until_announced)
+    assert "numba" in rdkf(capsys, "study", write(tmp_path, PAIR), "--out", tmp_path)[2]
+
+
 def test_a_study_outlives_its_baseline():
     study = Study(ring(camera(), None), steps=10, seed=0, radio=Radio())
-    study._add(study._run_batch(range(2)))
-    study._add(study._run_batch(range(2, 4)) | {"DKF1": CollapseError("n1", 0.5)})
+    study._add(study._run_batch((range(2), ())))
+    study._add(study._run_batch((range(2, 4), ())) | {"DKF1": CollapseError("n1", 0.5)})
     study.runs = 4
     assert summary(study)["filters"]["RDKF"]["settled_minus_DKF1"] is None
     assert "DKF1 is left out" in table(study)
@@ -132,6 +169,34 @@ def test_tuned_settings_keep_the_budget_on_fresh_paths(tune, tmp_path, monkeypat
     network = load_network(write(tmp_path, PAIR + out))
     _, rate = SimulatedJudge(network, Radio(), seed=7)(network, held_back=True)
     assert 0.15 < rate <= 0.205
+    assert "delta" not in out
+    ours, central = (
+        float(re.search(rf"{label}: mean squared error ([\d.]+)", out)[1])
+        for label in ("held back", "one central filter there")
+    )
+    assert 0.1 * ours < central < ours
+    assert "from 1 raw measurements a step" in out
+
+
+class RateOfAlpha:
+    """A judge for which the least α is best, and only `max_rate` holds a low one back."""
+
+    error_name, may_be_idle = "error", True
+
+    def __call__(self, network, *, held_back):
+        settings = network.settings
+        return settings.alpha, min(0.2 / settings.alpha**0.5, settings.max_rate)
+
+
+@pytest.mark.parametrize(("budget", "keys"), [(0.2, {}), (0.2, {"max_rate": 0.2}), (0.04, {})])
+def test_alpha_itself_meets_the_budget(budget, keys):
+    tuned = tuning.tune(ring(camera(), None).with_filter(**keys), RateOfAlpha(), budget, jobs=1)
+    assert tuned.best.keys["alpha"] == pytest.approx((0.2 / budget) ** 2, rel=0.16)
+
+
+def test_delta_is_searched_where_pairs_are_held():
+    tuned = tuning.tune(ring(*[camera()] * 6), RateOfAlpha(), 0.2, jobs=1)
+    assert len({trial.keys["delta"] for trial in tuned.trials}) > 1
 
 
 def test_tuning_on_a_recording_finds_that_the_model_is_too_tame(tune, tmp_path):

@@ -5,12 +5,14 @@ from argparse import Namespace
 from pathlib import Path
 
 from rdkf_ros.bootstrap import paper_network_file
+from rdkf_ros.bootstrap.steps import announced_if_slow
 from rdkf_ros.cli.output import about, note, warn
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.config.assumptions import structural_faults
 from rdkf_ros.config.reader import load_network
 from rdkf_ros.config.trajectory import split_choices
 from rdkf_ros.config.writer import to_yaml
+from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
 from rdkf_ros.offline import replay as replaying
@@ -37,6 +39,7 @@ def replay(arguments: Namespace) -> None:
     warn(recording.warnings)
     truths = [split_choices(Path(arguments.truth))[0]] if arguments.truth else []
     inputs = (arguments.network, *(split_input(given)[1] for given in arguments.input), *truths)
+    _load_kernels(network)
     if network.has_many_targets:
         _replay_tracks(arguments, recording, inputs)
         return
@@ -55,7 +58,8 @@ def replay(arguments: Namespace) -> None:
 
 def _replay_tracks(arguments: Namespace, recording: Recording, inputs: tuple[Path, ...]) -> None:
     network, radio, reports = recording.network, _radio(arguments), SensorReports()
-    truth = read_target_truth(Path(arguments.truth), network.model.axes) if arguments.truth else ()
+    path, axes = arguments.truth, network.model.axes
+    truth = read_target_truth(Path(path), axes, network.origin) if path else ()
     frames = play(
         network,
         recording.measurements,
@@ -78,6 +82,12 @@ def _replay_tracks(arguments: Namespace, recording: Recording, inputs: tuple[Pat
 def study(arguments: Namespace) -> None:
     path = arguments.network or paper_network_file()
     network = _load(path)
+    if network.has_many_targets:
+        raise RdkfError(
+            "study needs `targets: one`, as the paper's filters follow one target. For several, "
+            "use `rdkf replay` or `rdkf run --simulate`"
+        )
+    _load_kernels(network)
     with staged(arguments.out, (path,)) as folder, about(path):
         results = Study(
             network, steps=arguments.steps, seed=arguments.seed, radio=_radio(arguments)
@@ -99,6 +109,10 @@ def tune(arguments: Namespace) -> None:
         raise RdkfError(
             "tune needs `targets: one`. Tune on one target's rows, and copy the `filter:` block"
         )
+    budget = min(arguments.rate, network.settings.max_rate)
+    if budget < arguments.rate:
+        warn([f"`filter.max_rate` allows less than --rate, so this tunes for {budget:g}"])
+    _load_kernels(network)
     judge: RecordedJudge | SimulatedJudge
     with staged(picture.parent) as folder, about(arguments.network):
         if arguments.recording:
@@ -107,9 +121,9 @@ def tune(arguments: Namespace) -> None:
             judge = RecordedJudge(recording, radio, arguments.seed)
         else:
             judge = SimulatedJudge(network, radio, arguments.seed)
-        tuned = tuning.tune(network, judge, arguments.rate, arguments.jobs or all_cores())
+        tuned = tuning.tune(network, judge, budget, arguments.jobs or all_cores())
         central_error, raw = judge.yardstick(network)
-        draw_tuning(tuned, arguments.rate, judge.error_name, folder / picture.name)
+        draw_tuning(tuned, budget, judge.error_name, folder / picture.name)
     for label, trial in (
         ("on the tuning data", tuned.best),
         ("on data held back", tuned.checked),
@@ -131,6 +145,12 @@ def _load(path: Path, preset: str | None = None) -> Network:
     network = load_network(path)
     warn(f"{path}: {fault.text}" for fault in structural_faults(network))
     return network.with_preset(preset) if preset else network
+
+
+def _load_kernels(network: Network) -> None:
+    """Here, and not by each worker or behind a progress bar that stands still."""
+    with announced_if_slow("loading numba's kernels; a first start compiles them for 10 to 20 s"):
+        linalg.warm_up(network.model.size)
 
 
 def _radio(arguments: Namespace) -> Radio:

@@ -25,6 +25,7 @@ class SimulatedJudge:
     """Tunes on some least-favorable paths, and holds others back."""
 
     error_name = "mean squared error"
+    may_be_idle = False
 
     def __init__(self, network: Network, radio: Radio, seed: int) -> None:
         system = global_model(network, network.target_tolerance)
@@ -67,6 +68,7 @@ class RecordedJudge:
     """Cuts a recording into stretches, and holds every other one back."""
 
     error_name = "RMS position error (m)"
+    may_be_idle = True
 
     def __init__(self, recording: Recording, radio: Radio, seed: int) -> None:
         self._measurements, self._truth = list(recording.measurements), list(recording.truth)

@@ -95,15 +95,20 @@ class Study:
             Workers(self._run_batch, min(jobs, len(work))) as workers,
             tqdm(total=runs, unit="run", leave=False) as progress,
         ):
+            # Lazily, so that a batch leaves out what has collapsed by the time that it starts.
+            tasks = ((batch, tuple(self.collapsed)) for batch in work)
             # In order, so that the sums round alike for any number of jobs.
-            for batch, outcomes in zip(work, workers.map(work), strict=True):
+            for batch, outcomes in zip(work, workers.map(tasks), strict=True):
                 self._add(outcomes)
                 progress.update(len(batch))
         self.runs = runs
 
-    def _run_batch(self, runs: range) -> dict[str, Outcome | CollapseError]:
+    def _run_batch(self, task: tuple[range, tuple[str, ...]]) -> dict[str, Outcome | CollapseError]:
+        runs, collapsed = task
         outcomes: dict[str, Outcome | CollapseError] = {}
         for name, network in self.filters.items():
+            if name in collapsed:
+                continue
             try:
                 outcomes[name] = run_distributed(network, self.paths, runs, self.radio)
             except CollapseError as error:

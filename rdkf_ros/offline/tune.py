@@ -11,6 +11,7 @@ from rdkf_ros.common.errors import CollapseError, RdkfError
 from rdkf_ros.filtering.settings import tolerance_at
 from rdkf_ros.network.network import Network
 from rdkf_ros.offline.workers import Workers
+from rdkf_ros.tracking.rules import STEADY_SOURCES
 
 # (δ, β): from a narrow band for the matrix to one that nearly never triggers.
 BANDS = ((0.15, 0.6), (0.3, 1.0), (0.6, 2.5), (1.5, 8.0))
@@ -34,6 +35,7 @@ class Judge(Protocol):
     """Scores settings on the tuning data, or on the data that is held back."""
 
     error_name: str
+    may_be_idle: bool  # Whether its data can have stretches without measurements.
 
     def __call__(self, network: Network, *, held_back: bool) -> tuple[float, float]: ...
 
@@ -49,16 +51,17 @@ class Tuned:
 
 def tune(network: Network, judge: Judge, budget: float, jobs: int) -> Tuned:
     """A coordinate search over the band and the tolerance; α is fitted to the budget in each."""
-    floor = 1 / network.heartbeat_steps
+    floor = 1 / (network.idle_heartbeat_steps if judge.may_be_idle else network.heartbeat_steps)
     if budget < floor:
         raise RdkfError(
             f"a share of {budget:g} cannot be met: the heartbeat alone sends on {floor:.3f} of the "
-            f"steps. Raise `filter.heartbeat` above {network.model.period / budget:.3g} s"
+            f"steps. Raise `filter.heartbeat` above {network.model.period / budget:.3g} s, or set "
+            "`filter.max_rate` in its place"
         )
     settings, aim = network.settings, max(AIM * budget, (budget + floor) / 2)
     trials: list[Trial] = []
     with (
-        Workers(partial(_fit_alpha, network, judge, aim), jobs) as workers,
+        Workers(partial(_fit_alpha, _unlimited(network), judge, aim), jobs) as workers,
         tqdm(unit=" trials", leave=False) as progress,
     ):
 
@@ -70,17 +73,30 @@ def tune(network: Network, judge: Judge, budget: float, jobs: int) -> Tuned:
                 progress.update(len(found))
             return min(trials, key=lambda trial: (max(trial.rate, aim), trial.error))
 
-        bands = [{"delta": delta, "beta": beta} for delta, beta in BANDS]
+        bands = _band_keys(network, BANDS)
         tolerances = [
             {"tolerance": _round(tolerance_at(network.model.period, b))} for b in TOLERANCES
         ]
         best = explore({"tolerance": _round(settings.tolerance), "alpha": settings.alpha}, bands)
         if best.rate > aim:
-            best = explore(
-                best.keys, [{"delta": delta, "beta": beta} for delta, beta in WIDE_BANDS]
-            )
+            best = explore(best.keys, _band_keys(network, WIDE_BANDS))
         best = explore(explore(best.keys, tolerances).keys, bands)
     return _check(network, judge, budget, best, trials)
+
+
+def _unlimited(network: Network) -> Network:
+    """Without `max_rate`, which would hold any α to the budget and so hide what α does."""
+    unlimited = network.with_filter(max_rate=1.0) if network.settings.max_rate < 1 else network
+    if unlimited.settings.heartbeat == network.settings.heartbeat:
+        return unlimited
+    return unlimited.with_filter(heartbeat=network.settings.heartbeat)
+
+
+def _band_keys(network: Network, bands: tuple[tuple[float, float], ...]) -> list[Keys]:
+    """δ acts only on pairs that are kept through a silence."""
+    if network.settings.silence == "adaptive" and len(network.sensors) < STEADY_SOURCES:
+        return [{"beta": beta} for _, beta in bands]
+    return [{"delta": delta, "beta": beta} for delta, beta in bands]
 
 
 def _check(
