@@ -49,6 +49,8 @@ class Disputes:
             # A track that a sensor misses steadily may lie on a near mirror image.
             wants_fix = fits is None or is_refuted or bool(self._monitors[row].steady_offset)
             self._search(row).measured(seen, step, wants_fix=wants_fix, is_vague=fits is None)
+        elif row in self._searches:
+            self._searches[row].withdraw()
         return refusals
 
     def add_wishes(self, wanted: Flags) -> None:

@@ -58,8 +58,10 @@ class Contest:
             is_present = bool(agreed) and bool(fits[:count].all())
             if fits[count:].any():
                 costs = np.where(fits, gaps - np.linalg.slogdet(weights)[1], np.inf)
-                if not is_present or costs[0] > costs[count:].min() + 2 * math.log(PREFERENCE):
-                    rival = self.rivals[int(costs[count:].argmin())]
+                rival = self.rivals[int(costs[count:].argmin())]
+                # One pair is seldom proof enough, so it stays with the track that its sensors fed.
+                odds = 1.0 if is_present and _is_kin(pair, rival, agreed[0]) else PREFERENCE
+                if not is_present or costs[0] > costs[count:].min() + 2 * math.log(odds):
                     rival.track = fusion.fuse_two(self._network, rival.track, pair)
                     return False
             if is_present:
@@ -184,3 +186,10 @@ class Contest:
         if rival.score < CONFIRMED and rival.tried == newest:
             window *= PATIENCE
         return rival.score >= 0 and min(rival.backed, newest) > step - window
+
+
+def _is_kin(pair: Tracks, rival: Rival, present: Tracks) -> bool:
+    """Whether a pair's newest source has fed a confirmed rival more lately than `present`."""
+    slot = int(pair.records[0, SOURCES].argmax())
+    is_later = rival.track.records.item(0, slot) > present.records.item(0, slot)
+    return is_later and rival.score >= CONFIRMED

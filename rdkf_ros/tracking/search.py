@@ -37,7 +37,6 @@ class Search:
         self._network, self._name, self._rules = network, name, rules_of(network)
         self._own: deque[Observation] = deque(maxlen=KEPT)
         self._pool: dict[str, deque[Sighting]] = {}
-        self._arrived: dict[str, int] = {}
         self.outbox: deque[Sighting] = deque(maxlen=MOST_SENSORS * KEPT)
         self._began = self._asked = self._tried = NEVER
         self._is_asked = self._has_news = self._is_vague = False
@@ -67,10 +66,14 @@ class Search:
         if self._is_asked:
             self._offer(is_request=False)
 
+    def withdraw(self) -> None:
+        """The node's sensor sees nothing, so it no longer wants a fix."""
+        self._began, self.mirror_distance = NEVER, 0.0
+
     def hear(self, sighting: Sighting, step: int, *, pass_on: bool) -> None:
         if sighting.sensor == self._name or not self._keep(sighting):
             return
-        self._has_news, self._arrived[sighting.sensor] = True, step
+        self._has_news = True
         if pass_on:
             self.outbox.append(sighting)
         self._is_asked |= sighting.is_request and self._name in self._network.sensors
@@ -94,7 +97,11 @@ class Search:
         # A neighbour's track may have come since the node's own measurement.
         self._is_vague &= present.records[0, SOURCES].max() < self._tried
         sightings, loyal, askers = self._round(present, step)
-        needed = 0 if self.mirror_distance else np.count_nonzero(loyal != NEVER) + 1
+        if (
+            loyal[-1] != NEVER
+        ):  # A bare pair brings no sightings, but its sensors have taken a side.
+            self.mirror_distance = 0.0
+        needed = np.count_nonzero(loyal != NEVER) + 1
         if len({s.sensor for s in sightings}) < needed or not self._can_fix(sightings):
             return None
         is_blank = ceiling_of(network).unknown(present.information).any()
@@ -113,10 +120,14 @@ class Search:
         chosen = 0 if is_blank else min(matches, key=gaps.__getitem__, default=0)
         distances = [self._distance(fix.mean, fixes[chosen].mean) for fix in fixes]
         self.mirror_distance = 0.0 if is_decided else max(distances)
-        if matches and not self._is_vague:
-            return None
-        track = tracks[chosen]
+        track, slot = tracks[chosen], rules.slots[self._name]
         sources = track.records[0, SOURCES]
+        # A fix that all agree on lets in a sensor that the track, being wide, could not vouch for.
+        is_outside = present.records.item(0, slot) <= step - rules.vote_steps
+        is_outside &= self._tried >= step - 2 * rules.hops
+        admits = is_outside and is_decided and fixes[chosen].inliers.all()
+        if matches and not (self._is_vague or admits):
+            return None
         if np.count_nonzero(sources != NEVER) < needed:
             return None
         np.minimum(sources, loyal, out=sources, where=loyal != NEVER)
@@ -134,13 +145,15 @@ class Search:
         ]
         loyal = present.records[0, SOURCES].copy()
         loyal[[rules.slots[name] for name in askers]] = NEVER
-        loyal[(loyal <= step - rules.vote_steps) | self._is_vague] = NEVER
-        # An answer to an earlier request is too old to show that its sensor fits another track.
-        since = min(self._asked, step - rules.confirming_steps)
-        stale = {name for name, arrived in self._arrived.items() if arrived < since}
-        kept = [
-            s for s in sightings if s.sensor not in stale or loyal[rules.slots[s.sensor]] == NEVER
-        ]
+        # A track may be too wide for one sensor while others feed it well.
+        window = rules.confirming_steps if self._is_vague else rules.vote_steps
+        loyal[loyal <= step - window] = NEVER
+        # An answer to an earlier request cannot show that its sensor fits another track, if that
+        # has fed `present` since: some speed would lead from there to almost anywhere.
+        fed = np.minimum(present.records[0, SOURCES], self._asked - rules.hops).tolist()
+        to_step = self._network.model.nearest_step
+        newest = {s.sensor: to_step(s.observation.time_ns) for s in sightings}
+        kept = [s for s in sightings if newest[s.sensor] >= fed[rules.slots[s.sensor]]]
         return kept, loyal, len(askers)
 
     def _fit(
@@ -159,7 +172,6 @@ class Search:
     def _offer(self, *, is_request: bool) -> None:
         fresh = [Sighting(self._name, seen, is_request) for seen in self._own]
         fresh = [sighting for sighting in fresh if self._keep(sighting)]
-        self._arrived[self._name] = self._tried
         self.outbox.extend(fresh)
         self._has_news |= bool(fresh) and is_request
         self._is_asked &= not fresh

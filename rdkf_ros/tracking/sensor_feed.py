@@ -21,6 +21,8 @@ from rdkf_ros.tracking.updater import Trial, Updater, selector
 
 SURPLUS = Refusal("surplus", "another detection of the same scan is nearer to the one target")
 NO_FIX = Refusal("no_fix", "a measurement waits for other sensors to locate the target")
+# A close fit has at most this χ² for each value, as five in six of a sound sensor's have.
+CLOSE = 2.0
 
 
 class _Taker(NamedTuple):
@@ -72,6 +74,8 @@ class SensorFeed:
             return refusals
         place, trial = self._nearest(seen, step, present, is_vague)
         fits = trial and (trial.excess <= 1 or self._is_manoeuvre(trial))
+        if trial and fits and not sensor.model.is_linear and self._is_outsider(step, present):
+            fits = self._is_close(trial, present)
         evidence = self._rules.evidence(step - self._step) if trial else 0
         self.doubt = min(max(self.doubt + (-evidence if fits else evidence), 0), CONFIRMED)
         takers = []
@@ -119,6 +123,21 @@ class SensorFeed:
         change = trial.miss - self._used.miss
         return bool(change @ trial.weights @ change < trial.miss @ trial.weights @ trial.miss / 4)
 
+    def _is_outsider(self, step: int, present: Tracks) -> bool:
+        """Whether others fix the track, and it has never fed that or has been at odds with it."""
+        sources = present.records[0, SOURCES]
+        if sources.item(self._slot) != NEVER and self.doubt < CONFIRMED // 2:
+            return False
+        others = np.delete(sources, self._slot) > step - self._rules.robust_steps
+        return np.count_nonzero(others) >= len(self._network.model.axes)
+
+    def _is_close(self, trial: Trial, present: Tracks) -> bool:
+        """A track is wide just where an outsider would sharpen it, so its gate proves little."""
+        size, own = len(trial.miss), trial.miss @ trial.weights @ trial.miss
+        is_confirmed = present.records.item(0, SCORE) >= CONFIRMED
+        limit = FAR_SIGMAS**2 if is_confirmed else self._rules.wide_gates[size]
+        return bool(trial.surprise <= CLOSE * size and own <= limit)
+
     def _is_trusted(self, seen: Observation, trial: Trial, step: int, present: Tracks) -> bool:
         """A vague track's gate holds anything, so at times one fit is not enough."""
         rules, record = self._rules, present.records[0]
@@ -157,11 +176,15 @@ class SensorFeed:
         costs = [taker.trial.cost(taker.track.information) for taker in takers]
         best = takers[int(np.argmin(costs))]
         gate = self._rules.wide_gates[len(best.trial.miss)]
+        # One measurement is seldom proof enough, so a sensor stays with the track that it fed last.
+        record = best.track.records[0]
+        fed_last = record.item(self._slot) if record.item(SCORE) >= CONFIRMED else NEVER
+        limit = min(costs) + 2 * math.log(PREFERENCE)
         return [
             taker
             for taker, cost in zip(takers, costs, strict=True)
             if taker.place != best.place
-            or cost < min(costs) + 2 * math.log(PREFERENCE)
+            or (cost < limit and taker.track.records.item(0, self._slot) >= fed_last)
             or taker.trial.miss @ taker.trial.weights @ taker.trial.miss <= gate
         ]
 
