@@ -1,16 +1,21 @@
 """Networks and runs that several tests use."""
 
 import csv
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 
+from rdkf_ros import InfoPair, NodeFilter
 from rdkf_ros.cli import main
 from rdkf_ros.filtering.model import constant_velocity
 from rdkf_ros.network.network import Network, Node
 from rdkf_ros.offline.playback import play
 from rdkf_ros.offline.recording import RefusalLog
+from rdkf_ros.offline.replay_tracks import tracks_by_node
+from rdkf_ros.offline.sensor_reports import SensorReports
 from rdkf_ros.sensors.sensor import Measurement, Sensor
 
 ROOT = Path(__file__).parent.parent
@@ -39,6 +44,17 @@ def anchor(*position, sigma=0.1):
     )
 
 
+def tower(*position, sigma=0.005, yaw=None):
+    """A bearing sensor, which gives the elevation too if it has a height."""
+    axes, place = "xyz"[: len(position)], np.array([*position, 0.0][:3], float)
+    return Sensor("bearing", axes, sigma**2 * np.eye(len(axes) - 1), place, yaw)
+
+
+def radar(*position, yaw=0.0):
+    place = np.array([*position, 0.0], float)
+    return Sensor("range_bearing", "xy", np.diag([0.1, 0.01]) ** 2, place, yaw)
+
+
 def ring(*sensors, axes="xy", noise=0.5, period=0.1, **settings):
     """Nodes n0, n1, …, each hearing the two beside it. None makes a relay."""
     count = len(sensors)
@@ -49,38 +65,117 @@ def ring(*sensors, axes="xy", noise=0.5, period=0.1, **settings):
     return Network(constant_velocity(axes, noise, period), nodes, filter_keys=settings)
 
 
+def chain(*sensors, **options):
+    """A ring that is cut between its last node and its first."""
+    network, ends = ring(*sensors, **options), {"n0", f"n{len(sensors) - 1}"}
+    nodes = (
+        replace(node, hears=tuple(name for name in node.hears if {name, node.name} != ends))
+        for node in network.nodes
+    )
+    return replace(network, nodes=tuple(nodes)) if len(sensors) > 2 else network
+
+
+def all_hear_all(network):
+    nodes = (
+        replace(node, hears=tuple(name for name in network.names if name != node.name))
+        for node in network.nodes
+    )
+    return replace(network, nodes=tuple(nodes))
+
+
+def many(network):
+    return replace(network, has_many_targets=True)
+
+
+def seconds(start, end, rate=10):
+    return np.arange(round(start * rate), round(end * rate)) / rate
+
+
 def sense(network, path, times, seed=0, only=None):
     """Noisy measurements of `path(time)` by every sensor, as (time, name, values)."""
     random, rows = np.random.default_rng(seed), []
     for time in times:
         position = np.array([*path(time), 0.0, 0.0][:3], float)
         for name, sensor in network.sensors.items():
-            if sensor.kind == "range":
-                exact = [np.linalg.norm(position - sensor.position)]
-            else:
-                exact = position[["xyz".index(axis) for axis in sensor.axes]]
+            exact = _exact(sensor, position)
             noise = np.sqrt(sensor.covariance.diagonal()) * random.standard_normal(len(exact))
             if only is None or name in only:
                 rows.append((time, name, exact + noise))
     return rows
 
 
+def _exact(sensor, position):
+    if sensor.kind == "position":
+        return position[["xyz".index(axis) for axis in sensor.axes]]
+    x, y, z = offset = position - sensor.position
+    distance, bearing = np.linalg.norm(offset), np.arctan2(y, x) - (sensor.yaw or 0.0)
+    return {
+        "range": [distance],
+        "range_bearing": [distance, bearing],
+        "bearing": [bearing, np.arctan2(z, np.hypot(x, y))][: len(sensor.axes) - 1],
+    }[sensor.kind]
+
+
+def spoil(rows, sensor, start, end, offset):
+    return [(t, n, v + offset * (n == sensor and start <= t < end)) for t, n, v in rows]
+
+
 def run(network, rows, path=None, places=None, **options):
-    """Replay (time, name, values) rows. Arrays are (step, node, …)."""
-    stamped = sorted(((round(t * 1e9), name, v) for t, name, v in rows), key=lambda row: row[0])
-    measurements = [
-        (t, (name, Measurement(t, np.asarray(v, float), None, places and places[name])))
-        for t, name, v in stamped
-    ]
-    refused = RefusalLog()
-    frames = list(play(network, measurements, refused=refused, **options))
-    result = SimpleNamespace(refused=refused.counts)
-    result.times = np.array([frame.time_ns / 1e9 for frame in frames])
+    """Replay (time, name, values) rows, which may end in a target. Arrays are (step, node, …)."""
+    measurements = []
+    for time, name, values, *target in sorted(rows, key=lambda row: round(row[0] * 1e9)):
+        stamp, place = round(time * 1e9), places and places[name]
+        measurement = Measurement(stamp, np.asarray(values, float), None, place, None, *target)
+        measurements.append((stamp, (name, measurement)))
+    refused, reports = RefusalLog(), SensorReports()
+    frames = list(play(network, measurements, refused=refused, reports=reports, **options))
+    result = SimpleNamespace(refused=refused.counts, **reports.summary())
     for name in ("means", "covariances", "sent", "lost", "risk"):
         setattr(result, name, np.array([getattr(frame, name) for frame in frames]))
-    result.positions = result.means[..., network.model.positions]
+    if network.has_many_targets:
+        result.tracks = [tracks_by_node(network, frame) for frame in frames]
+    return _scored(result, network, [frame.time_ns / 1e9 for frame in frames], path)
+
+
+def run_apart(network, rows, path=None, *, until=None, reaches=None, starts=(), late=0):
+    """As `run`, but a `NodeFilter` for each node, with bytes between them.
+
+    `reaches(time, sender, listener)` says whether a message arrives, `late` steps after it was
+    sent. At each (time, name) of `starts`, that node's process starts again.
+    """
+    nodes, due = {name: NodeFilter(network, name) for name in network.names}, defaultdict(list)
+    for row in rows:
+        due[round(row[0] / network.period)].append(row)
+    last = max(due) if until is None else round(until / network.period)
+    times = [round(step * network.period, 9) for step in range(last + 1)]
+    result = SimpleNamespace(nodes=nodes, pairs=[], tracks=[])
+    result.means = np.full((len(times), len(nodes), network.model.size), np.nan)
+    for step, now in enumerate(times):
+        nodes |= {name: NodeFilter(network, name) for time, name in starts if time == now}
+        for time, name, values, *target in due[step]:
+            nodes[name].add_measurement(time, values, target=target[0] if target else None)
+        sent = {name: pair for name, node in nodes.items() if (pair := node.begin_step(now))}
+        result.pairs.append({name: InfoPair.from_bytes(p.to_bytes()) for name, p in sent.items()})
+        arriving = result.pairs[step - late] if step >= late else {}
+        for row, (name, node) in enumerate(nodes.items()):
+            for sender in node.hears:
+                if sender in arriving and (reaches is None or reaches(now, sender, name)):
+                    node.add_pair(arriving[sender])
+            if estimate := node.finish_step():
+                result.means[step, row] = estimate.mean
+        result.tracks.append([positions_of(node, network) for node in nodes.values()])
+    result.sent = np.array([[name in pairs for name in nodes] for pairs in result.pairs])
+    return _scored(result, network, times, path)
+
+
+def positions_of(node, network):
+    return {track.name: track.mean[network.model.positions] for track in node.tracks()}
+
+
+def _scored(result, network, times, path):
+    result.times, result.positions = np.array(times), result.means[..., network.model.positions]
     if path:
-        truth = np.array([path(time) for time in result.times], float)
+        truth = np.array([path(time) for time in times], float)
         result.errors = np.linalg.norm(result.positions - truth[:, None], axis=2)
     return result
 

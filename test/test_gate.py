@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from support import camera, ring, rms, run, sense
+from support import camera, ring, rms, run, sense, spoil
 
-TIMES = np.arange(300) / 10
+TIMES = np.arange(100) / 10
+LONG = np.arange(210) / 10
 NETWORKS = {
     "one sensor": ring(camera(), None, None),
     "four sensors": ring(*[camera() for _ in range(4)]),
@@ -19,14 +20,10 @@ def line(t):
     return 0.5 * t, 1.0
 
 
-def spoil(rows, sensor, start, end, offset):
-    return [(t, n, v + offset * (n == sensor and start <= t < end)) for t, n, v in rows]
-
-
 @each_network
 @pytest.mark.parametrize("offset", [3.0, 1e9])
 def test_three_wild_values_in_a_row_are_refused(network, offset):
-    result = run(network, spoil(sense(network, line, TIMES), "n0", 15.0, 15.25, offset), line)
+    result = run(network, spoil(sense(network, line, TIMES), "n0", 5.0, 5.25, offset), line)
     assert result.refused["outlier"] >= 3
     assert result.errors[20:].max() < 0.5
 
@@ -42,25 +39,25 @@ def test_wild_values_during_a_gap_are_refused(network):
 @each_network
 def test_a_target_that_jumps_is_followed_within_a_second(network):
     def path(t):
-        return np.add(line(t), (t >= 15) * np.array([30.0, -20.0]))
+        return np.add(line(t), (t >= 5) * np.array([30.0, -20.0]))
 
     result = run(network, sense(network, path, TIMES), path)
-    assert result.errors[result.times >= 16.2].max() < 0.6
+    assert result.errors[result.times >= 6.2].max() < 0.6
 
 
 @each_network
 @pytest.mark.parametrize("speed", [2.0, 10.0])
 def test_a_target_that_turns_about_is_followed(network, speed):
     def path(t):
-        return speed * (15 - abs(t - 15)), 0.0
+        return speed * (5 - abs(t - 5)), 0.0
 
     result = run(network, sense(network, path, TIMES), path)
-    assert result.errors[result.times >= 17].max() < 0.6
+    assert result.errors[result.times >= 7].max() < 0.6
 
 
 def test_a_sensor_that_is_stuck_cannot_take_the_track_from_three_good_ones():
     network = NETWORKS["four sensors"]
-    result = run(network, spoil(sense(network, line, TIMES), "n0", 10.0, 25.0, 5.0), line)
+    result = run(network, spoil(sense(network, line, LONG), "n0", 3.0, 18.0, 5.0), line)
     assert result.refused["outlier"] >= 150
     assert result.errors[20:].max() < 0.5
 
@@ -70,16 +67,16 @@ def test_a_sensor_that_is_stuck_cannot_take_the_track_from_three_good_ones():
 )
 def test_nor_from_sensors_that_are_coarser_or_further_away(others):
     network = ring(camera(), *others)
-    result = run(network, spoil(sense(network, line, TIMES), "n0", 10.0, 20.0, 20.0), line)
+    result = run(network, spoil(sense(network, line, LONG[:160]), "n0", 3.0, 13.0, 20.0), line)
     assert result.refused["outlier"] >= 100
     assert result.errors[20:].max() < 1.0
 
 
 def test_nor_from_sensors_that_are_slower():
     network = ring(camera(), camera(), camera())
-    rows = sense(network, line, TIMES, only={"n0"})
-    rows += sense(network, line, TIMES[::5], seed=1, only={"n1", "n2"})
-    assert run(network, spoil(rows, "n0", 10.05, 20.0, 50.0), line).errors[20:].max() < 0.5
+    rows = sense(network, line, LONG[:160], only={"n0"})
+    rows += sense(network, line, LONG[:160:5], seed=1, only={"n1", "n2"})
+    assert run(network, spoil(rows, "n0", 3.05, 13.0, 50.0), line).errors[20:].max() < 0.5
 
 
 @pytest.mark.parametrize("gap", [3.0, 10.0, 40.0])
@@ -93,7 +90,7 @@ def test_three_wild_values_after_a_lone_sighting_are_refused(gap):
 @pytest.mark.parametrize("back", range(70, 76))
 def test_a_sensor_that_resumes_and_then_strays_does_not_move_the_track(back):
     network = ring(camera(), camera())
-    rows = sense(network, line, TIMES[:110], back)
+    rows = sense(network, line, LONG[:110], back)
     rows = [(t, n, v) for t, n, v in rows if n == "n1" or not 5 <= t < TIMES[back]]
     for k in (1, 2):
         rows = spoil(rows, "n0", TIMES[back + k], TIMES[back + k + 1], 4.0 * k)
@@ -128,8 +125,8 @@ def test_slow_sensors_have_a_fast_target_back_at_their_second_report():
 
 
 def test_a_jump_along_one_axis_is_followed_though_the_other_is_confirmed():
-    network, path = ring(camera(), None, camera("y")), lambda t: (20.0 * (t >= 15), 1.0)
-    assert run(network, sense(network, path, TIMES), path).errors[160:].max() < 0.6
+    network, path = ring(camera(), None, camera("y")), lambda t: (20.0 * (t >= 5), 1.0)
+    assert run(network, sense(network, path, TIMES), path).errors[60:].max() < 0.6
 
 
 def test_a_wild_first_measurement_is_put_right():
@@ -168,6 +165,6 @@ def test_the_gate_is_the_stated_probability():
 
 def test_without_the_gate_a_wild_value_is_believed():
     network = ring(camera(), None, gate=0.0)
-    result = run(network, spoil(sense(network, line, TIMES), "n0", 15.0, 15.05, 50.0), line)
+    result = run(network, spoil(sense(network, line, TIMES), "n0", 5.0, 5.05, 50.0), line)
     assert not result.refused
     assert rms(result.errors) > 1

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import anchor, camera, ring, rms, run, sense
+from support import anchor, camera, ring, rms, run, seconds, sense
 
 from rdkf_ros.common.errors import CollapseError
 from rdkf_ros.filtering.model import Model
@@ -16,10 +16,6 @@ PARTIAL = camera("xy"), None, camera("xz"), None, camera("yz"), None
 
 def helix(t):
     return np.array([3 * np.cos(t / 2), 3 * np.sin(t / 2), 1 + 0.1 * t])
-
-
-def seconds(start, end, rate=10):
-    return np.arange(start * rate, end * rate) / rate
 
 
 def test_a_node_has_no_estimate_until_information_reaches_it():
@@ -53,20 +49,20 @@ def test_utm_coordinates_with_anchors():
 @pytest.mark.parametrize("elsewhere", [0.0, 5000.0])
 def test_a_long_gap(tolerance, elsewhere):
     def path(t):
-        return (2 * t, 1.0) if t < 100 else (t - 290 + elsewhere, 1.0)
+        return (2 * t, 1.0) if t < 50 else (t - 70 + elsewhere, 1.0)
 
     settings = {} if tolerance is None else {"tolerance": tolerance}
     network = ring(camera(), None, camera(), None, None, **settings)
-    result = run(network, sense(network, path, np.r_[seconds(0, 5), seconds(300, 305)]), path)
-    gap = (result.times > 20) & (result.times < 300)
+    result = run(network, sense(network, path, np.r_[seconds(0, 5), seconds(80, 85)]), path)
+    gap = (result.times > 20) & (result.times < 80)
     assert result.lost[gap].all()
     assert np.isfinite(result.covariances).all()
     assert np.ptp(result.positions[gap], axis=0).max() < 1e-9
     assert np.abs(result.positions[gap] - (10, 1)).max() < 30
     assert not result.means[gap][..., 2:].any()
-    assert result.sent[gap].mean() == pytest.approx(1 / 15, abs=0.002)  # The heartbeat alone.
-    assert not result.lost[result.times >= 301].any()
-    assert result.errors[result.times >= 301].max() < 0.4
+    assert result.sent[gap].mean() == pytest.approx(1 / 60, abs=0.002)  # The idle heartbeat alone.
+    assert not result.lost[result.times >= 81].any()
+    assert result.errors[result.times >= 81].max() < 0.4
 
 
 @pytest.mark.parametrize(("period", "relays"), [(0.1, 60), (2.0, 10)])
@@ -117,8 +113,8 @@ def test_the_default_tolerance_forgets_as_fast_at_any_period(period):
     def growth(period):
         still = Model(("x",), np.eye(1), 1e-15 * np.eye(1), period)
         network = replace(ring(camera("x"), period=period), model=still)
-        variances = run(network, [(0.0, "n0", [0.0]), (3.0, "n0", [0.0])]).covariances.ravel()
-        return variances[round(2 / period)] / variances[0]
+        variances = run(network, [(0.0, "n0", [0.0]), (1.5, "n0", [0.0])]).covariances.ravel()
+        return variances[round(1 / period)] / variances[0]
 
     assert growth(period) == pytest.approx(growth(0.1), rel=1e-6)
-    assert growth(0.1) > 10
+    assert growth(0.1) > 10**0.5

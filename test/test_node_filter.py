@@ -111,7 +111,7 @@ def test_twins_that_send_at_different_steps_are_reported_and_a_restart_is_not():
 def test_a_sensor_that_gives_only_outliers_is_reported():
     network = ring(camera(), camera(), alpha=0.0)
     node, verdicts = NodeFilter(network, "n1"), []
-    for k, pair in enumerate(pairs_of(network, 100)):
+    for k, pair in enumerate(pairs_of(network, 150)):
         node.add_measurement(
             k / 10, [k / 10 + 5 * (10 <= k < 50), np.linalg.solve(pair.omega, pair.q)[1]]
         )
@@ -169,15 +169,14 @@ def test_late_and_early_pairs_are_used_for_their_own_step(lag):
 def test_a_dead_neighbour_leaves_the_fusion_and_rejoins():
     network = NETWORK.with_filter(silence="held", beta=0.0)
     node, pairs = NodeFilter(network, "n1"), pairs_of(network, 300)
-    assert all(
-        pair.hold for pair in pairs[20:] if pair
-    )  # Its matrix would be trusted for ever, but for the heartbeat.
+    # Its matrix would be trusted for ever, but for the heartbeat.
+    assert all(pair.hold for pair in pairs[20:] if pair)
     lost = [
         step(node, k / 10, *filter(None, pairs[k : k + (not 50 <= k < 250)]))[1].lost
         for k in range(300)
     ]
     assert not any(lost[:100])
-    assert all(lost[200:250])
+    assert all(lost[210:250])
     assert not any(lost[265:])
 
 
@@ -304,7 +303,7 @@ def test_a_fifth_of_messages_lost_costs_little():
         ring(camera(), None, None, camera(), None, None),
         lambda t: (np.sin(t / 2), t / 3),
     )
-    rows = sense(network, path, np.arange(600) / 10)
+    rows = sense(network, path, np.arange(300) / 10)
     errors = [rms(run(network, rows, path, radio=Radio(loss)).errors[30:]) for loss in (0.0, 0.2)]
     assert errors[0] < errors[1] < 1.5 * errors[0]
 

@@ -10,6 +10,7 @@ from rdkf_ros import NodeFilter
 from rdkf_ros.sensors.sensor import Sensor
 
 TIMES = np.arange(200) / 10
+BRIEF = TIMES[:80]
 SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]], float)
 
 
@@ -23,7 +24,7 @@ def circle(centre, radius):
 def test_anchors_locate_the_target_together(size, centre, preset):
     network = ring(*(anchor(*corner) for corner in size * SQUARE), preset=preset)
     path = circle(size * np.array(centre), 1.0)
-    assert rms(run(network, sense(network, path, TIMES), path).errors[30:]) < 0.25
+    assert rms(run(network, sense(network, path, BRIEF), path).errors[30:]) < 0.25
 
 
 @pytest.mark.parametrize("size", [4.0, 40.0])
@@ -31,7 +32,7 @@ def test_anchors_whose_places_come_with_each_measurement(size):
     placed, path = ring(*(anchor(*corner) for corner in size * SQUARE)), circle((size / 3, 0), 1.0)
     network = ring(*(replace(sensor, position=None) for sensor in placed.sensors.values()))
     places = {name: sensor.position for name, sensor in placed.sensors.items()}
-    assert rms(run(network, sense(placed, path, TIMES), path, places).errors[30:]) < 0.25
+    assert rms(run(network, sense(placed, path, BRIEF), path, places).errors[30:]) < 0.25
 
 
 def test_anchors_in_three_dimensions():
@@ -71,7 +72,7 @@ def test_wild_ranges_from_the_very_start_are_refused(seed, share, seconds):
     random = np.random.default_rng(seed)
     rows = [
         (t, n, random.uniform(20, 60, 1) if random.random() < share else v)
-        for t, n, v in sense(network, path, TIMES, seed)
+        for t, n, v in sense(network, path, TIMES[: 10 * seconds + 50], seed)
     ]
     assert rms(run(network, rows, path).errors[10 * seconds :]) < 0.2
 

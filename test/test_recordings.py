@@ -1,16 +1,22 @@
 """The default filter on real recordings, which RDKF_DATA points to."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import rdkf, rms, run, write
+from support import all_hear_all, rdkf, rms, run, write
 
 from rdkf_ros import load_network
 from rdkf_ros.config.trajectory import load_trajectory
+from rdkf_ros.filtering.model import constant_velocity
 from rdkf_ros.offline.playback import play
+from rdkf_ros.offline.replay_tracks import tracks_by_node
 from rdkf_ros.offline.score import Score
 from rdkf_ros.offline.sources import load_recording
+from rdkf_ros.offline.target_truth import TargetPaths, read_target_truth
+from rdkf_ros.offline.track_scores import GATE, NamedErrors, TrackScore, mean_over_nodes
+from rdkf_ros.simulation.radio_network import Radio
 from rdkf_ros.simulation.scenes import simulate
 
 
@@ -30,8 +36,8 @@ def replay(folder, name, network=None):
 def test_robots(data_dir, name, limit):
     frames, score = replay(data_dir / name, "measurements.csv")
     assert score.error_in_view.root <= limit
-    assert score.rate.value <= 0.35
-    assert score.rate_idle.value <= 0.10
+    assert score.rate.value <= 0.10
+    assert score.rate_idle.value <= 0.02
     if name == "robots_outliers":
         for time, wild in ((178.7, 4.77), (604.5, 7.35)):  # How far off the wild values are.
             near = [frame for frame in frames if abs(frame.time_ns / 1e9 - time) < 2]
@@ -54,19 +60,97 @@ def test_uwb(data_dir):
     assert rms(errors) <= 0.22
 
 
-def test_robustness_pays_on_the_drone(data_dir):
+@pytest.mark.parametrize(
+    ("name", "limit", "share"),
+    [("uwb_far", 0.95, 0.35), ("uwb_walled", 0.47, 0.35), ("drone_bearings", 0.35, 0.45)],
+)
+def test_ranges_and_bearings_outdoors(data_dir, name, limit, share):
+    _, score = replay(data_dir / name, "measurements.csv")
+    assert score.error_settled.root <= limit
+    assert score.rate.value <= share
+
+
+@pytest.fixture(scope="module")
+def drone(data_dir):
+    """Its network, and a function that gives a network's error and its messages."""
     network = load_network(data_dir / "drone" / "network.yaml")
-    scenes = list(
-        simulate(network, 0, "nominal", load_trajectory(data_dir / "drone" / "flight.tum", "xyz"))
-    )
+    flight = load_trajectory(data_dir / "drone" / "flight.tum", "xyz")
+    scenes = list(simulate(network, 0, "nominal", flight))
     rows = [(k / 10, *item) for k, (_, values) in enumerate(scenes) for item in values.items()]
 
-    def error(**settings):
-        result = run(network.with_filter(**settings), rows, lambda t: scenes[round(10 * t)][0][:3])
-        return rms(result.errors[30:])
+    def fly(network):
+        result = run(network, rows, lambda t: scenes[round(10 * t)][0][:3])
+        return rms(result.errors[30:]), result.sent
 
-    assert error(tolerance=0.05) <= 0.75 * error(tolerance=0.0)
-    assert error() <= 0.2
+    return network, fly
+
+
+def test_the_drone_and_that_robustness_pays(drone):
+    network, fly = drone
+    error, sent = fly(network)
+    assert error <= 0.14
+    assert sent.mean() <= 0.55
+    robust, plain = (fly(network.with_filter(tolerance=b))[0] for b in (0.05, 0.0))
+    assert robust <= 0.75 * plain
+
+
+def test_the_drone_in_one_cell_and_on_a_budget(drone):
+    network, fly = drone
+    agile = replace(network, model=constant_velocity("xyz", 1.0, network.period))
+    error, sent = fly(all_hear_all(agile))
+    assert error <= 0.105
+    assert sent[:, [node.sensor is None for node in agile.nodes]].mean() <= 0.08
+    error, sent = fly(agile.with_filter(max_rate=0.25))
+    assert error <= 0.17
+    assert sent.sum(axis=0).max() <= 0.25 * len(sent) + 1  # The first message is free.
+
+
+def several(folder, loss=0.0):
+    """The network, its rows, and for each step the time, the truth and each node's tracks."""
+    network = load_network(folder / "network.yaml")
+    rows = list(load_recording(folder / "measurements.csv", network).measurements)
+    paths = TargetPaths(read_target_truth(folder / "truth.csv", network.model.axes))
+    frames = play(network, rows, radio=Radio(loss))
+    steps = [(f.time_ns, paths.at(f.time_ns), tracks_by_node(network, f)) for f in frames]
+    return network, rows, steps
+
+
+@pytest.mark.parametrize(
+    ("name", "loss", "mota", "idf1"),
+    [("room_3", 0.0, 0.90, 0.80), ("street", 0.0, 0.80, 0.85), ("street", 0.2, 0.75, 0.80)],
+)
+def test_anonymous_targets(data_dir, name, loss, mota, idf1):
+    network, _, steps = several(data_dir / name, loss)
+    scores, same, rows = [TrackScore() for _ in network.nodes], 0, 0
+    for _, truth, by_node in steps:
+        for score, tracks in zip(scores, by_node if truth is not None else (), strict=False):
+            score.add(truth, tracks)
+        first, last = by_node[0], by_node[-1]
+        rows += len(first) + len(last)
+        same += 2 * sum(np.linalg.norm(first[n] - last[n]) <= GATE for n in first.keys() & last)
+    mean = mean_over_nodes(scores)
+    assert mean["mota"] >= mota
+    assert mean["idf1"] >= idf1
+    assert same / rows >= (0.65 if loss else 0.70)
+
+
+def test_named_robots_are_each_as_the_one_target(data_dir):
+    network, rows, steps = several(data_dir / "robots_named")
+    errors, waiting = NamedErrors(), rows[::-1]
+    for time_ns, truth, by_node in steps:
+        while waiting and waiting[-1][0] <= time_ns:
+            stamp, (_, measurement) = waiting.pop()
+            errors.see(measurement.target, stamp)
+        for tracks in by_node:
+            errors.add(time_ns, truth or {}, tracks)
+    assert errors.summary().keys() == {measurement.target for _, (_, measurement) in rows}
+    for tag, error in errors.summary().items():
+        own = [(t, (n, replace(m, target=None))) for t, (n, m) in rows if m.target == tag]
+        path = [(t, truth[tag]) for t, truth, _ in steps if tag in (truth or ())]
+        alone = Score(network.model)
+        for frame in play(replace(network, has_many_targets=False), own, path):
+            alone.add(frame)
+        assert error <= 1.05 * alone.error_in_view.root
 
 
 TURTLEBOTS = """\
