@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from support import camera, ring
+from scipy.optimize import least_squares
+from support import anchor, camera, ring
 
 from rdkf_ros.offline.playback import Frame
 from rdkf_ros.offline.yardstick import beside_central
@@ -48,3 +49,21 @@ def test_a_hard_turn_does_not_lock_it_out():
     ]
     found = [frame.means[0, 0] for frame in central_frames(network, rows, 70)]
     assert np.abs(found - places).max() < 1.5  # A gate that stays shut falls 2.7 m behind.
+
+
+def test_sensors_that_never_agree_cause_few_fits(monkeypatch):
+    network, fits = ring(*[anchor(k, k * k) for k in range(4)]), []
+
+    def counted(*arguments, **options):
+        fits.append(options["loss"])
+        return least_squares(*arguments, **options)
+
+    monkeypatch.setattr("rdkf_ros.offline.central_filter.least_squares", counted)
+    rows = [
+        (step * 10**8, (name, Measurement(step * 10**8, np.array([distance]))))
+        for step in range(30)
+        for name in network.names
+        for distance in (20.0, 60.0, 100.0)
+    ]
+    assert np.isnan(central_frames(network, rows, 30)[-1].means).all()
+    assert 2 < fits.count("cauchy") < 12  # Not one in each step.

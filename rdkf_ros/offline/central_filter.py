@@ -45,7 +45,7 @@ class CentralFilter:
         self._recent: deque[_Seen] = deque(maxlen=WINDOW)
         self._refused = 0  # Since a fix was last tried.
         self._widening = 1
-        self._next_fix_ns = self.time_ns
+        self._next_fix_ns, self._pause_ns = self.time_ns, 0
         self._random = np.random.default_rng(0)
 
     def correct(self, measurements: list[tuple[Sensor, Measurement]]) -> None:
@@ -111,7 +111,10 @@ class CentralFilter:
             return
         self._refused = 0
         # Fits are slow, so sensors that can never fix the target must not cause one each step.
-        self._next_fix_ns = self.time_ns + min(waited, FIX_SPAN_NS)
+        # The pause grows while the tries follow each other.
+        is_again = self.time_ns - self._next_fix_ns < FIX_SPAN_NS // 2
+        self._pause_ns = min(is_again * self._pause_ns + waited, FIX_SPAN_NS)
+        self._next_fix_ns = self.time_ns + self._pause_ns
         model, maps = self._model, [self._at_stamp(seen.observation) for seen in recent]
         vague = np.full(model.size, 1 / UNMEASURED_SIGMA)
         vague[model.positions] = 0
@@ -172,7 +175,7 @@ class CentralFilter:
         if np.linalg.eigvalsh(information)[0] > UNKNOWN_SIGMA**-2:
             self.mean, self.covariance = state, np.linalg.inv(information)
             self._recent.clear()
-            self._widening = 1
+            self._widening, self._pause_ns = 1, 0
 
     def _guesses(self, seen: _Seen) -> Floats:
         """Points that fit one observation."""
