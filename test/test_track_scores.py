@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support import anchor, camera, read_rows, ring, write
 
+from rdkf_ros import RdkfError
 from rdkf_ros.offline.playback import Frame
 from rdkf_ros.offline.raw_cost import raw_cost
 from rdkf_ros.offline.recording import Recording
@@ -60,6 +61,13 @@ def test_the_truth_of_several_targets_may_be_latitude_and_longitude(tmp_path):
     path = write(tmp_path, "time,target,lat,lon\n0,a,50.001,8\n0,b,0,0\n", "truth.csv")
     [(_, (name, point))] = read_target_truth(path, "xy", Origin(50, 8))
     assert (name, point) == ("a", pytest.approx([0, 111.229], abs=0.01))
+
+
+def test_names_in_a_legacy_code_page_do_not_merge(tmp_path):
+    path = tmp_path / "truth.csv"
+    path.write_bytes("time,target,x,y\n0,Jörg,1,2\n0,Jürg,3,4\n".encode("cp1252"))
+    with pytest.raises(RdkfError, match=r":2: the `target` .* is not UTF-8"):
+        read_target_truth(path, "xy")
 
 
 def test_files_and_scores_of_named_targets(tmp_path):

@@ -119,7 +119,10 @@ class Table:
             yield
 
     def target(self) -> str:
-        return self.text("target") if self.has("target") else ""
+        name = self.text("target") if self.has("target") else ""
+        if "\N{REPLACEMENT CHARACTER}" in name:  # Two names could have become one.
+            raise self.error(f"the `target` {quote(name)} is not UTF-8; save the file as CSV UTF-8")
+        return name
 
     def is_blank(self, name: str) -> bool:
         return self.text(name).lower() in MISSING or self.text(name).lower() == "nan"

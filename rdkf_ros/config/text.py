@@ -25,7 +25,7 @@ class InputError(RdkfError):
 
 
 def open_text(path: Path) -> TextIO:
-    """Every name and number that counts is ASCII, so a legacy code page needs no guessing."""
+    """Only targets' names can be more than ASCII, so a legacy code page needs no guessing."""
     try:
         stream = path.open(encoding="utf-8-sig", errors="replace")
         head = stream.buffer.peek(256)[:256]  # type: ignore[attr-defined]

@@ -31,9 +31,9 @@ def read_target_truth(path: Path, axes: str, origin: Origin | None = None) -> Sp
     for _ in table:
         point = fixes.point(origin, axes) if is_geodetic else [table.number(a) for a in axes]
         if not isinstance(point, Refusal) and all(abs(value) < LARGEST_VALUE for value in point):
-            if not table.text("target"):
+            if not table.target():
                 raise table.error("the `target` is empty")
-            points.add(table.time_ns(), (table.text("target"), list(map(float, point))))
+            points.add(table.time_ns(), (table.target(), list(map(float, point))))
     return points
 
 
