@@ -117,6 +117,7 @@ def test_a_warning_names_the_target():
     [
         (anchor(0, 0), None, "anonymous"),
         (tower(0, 0), "", "anonymous"),
+        (camera("x"), None, "anonymous"),
         (camera("x"), 256 * "x", "long_name"),
     ],
 )
@@ -150,6 +151,24 @@ def test_false_alarms_and_misses_neither_make_nor_break_tracks():
     result = run(network, rows)
     paths = {name_near(result.tracks[-1][0], path(7.9)): path for path in (east, north)}
     assert_follows(result, paths, 25)
+    assert result.warnings == []
+
+
+def test_detections_of_one_step_may_have_stamps_of_their_own():
+    times = seconds(0, 2)
+    result = run(PAIR, sense(PAIR, east, times) + sense(PAIR, north, times + 0.001, 1))
+    paths = {name_near(result.tracks[-1][0], path(1.9)): path for path in (east, north)}
+    assert len(paths) == 2
+    assert_follows(result, paths, 6)
+
+
+def test_a_target_too_fast_for_the_model_is_warned_of_with_its_cure():
+    rows = sense(PAIR, lambda t: (20 * t, 1.0), seconds(0, 4))
+    (warning,) = run(PAIR, rows).warnings
+    assert warning.startswith("n0 keeps detecting")
+    assert "acceleration_noise" in warning
+    cured = run(many(ring(camera(), None, noise=10.0)), rows)
+    assert (counts(cured)[10:].all(), cured.warnings) == (True, [])
 
 
 def test_targets_that_cross_keep_their_names():

@@ -37,6 +37,8 @@ ASSIGNED = 0.999
 # Tracks merge within the distance that two of one target keep with these probabilities: if their
 # past allows it, if one of them is dormant and so vague, and whatever their past.
 LIKELY_SAME, RETURNED, SURELY_SAME = 0.95, 0.2, 0.05
+# A node warns after so many scans whose detections no confirmed track took.
+SCANS_IN_VAIN = 30
 
 
 class AnonymousTracks:
@@ -53,6 +55,8 @@ class AnonymousTracks:
         self._hops = self._rules.hops_to(name)
         self._merge_gates = chdtri(size, 1 - np.array([LIKELY_SAME, RETURNED, SURELY_SAME]))
         self._scanned, self._births, self._scan_steps = NEVER, 0, 1.0
+        self._evidence = 0  # What a hit or a miss of this step is worth.
+        self.in_vain = 0  # The scans with detections, less the empty ones, since a confirmed hit.
         self._heard: list[tuple[Tracks, bool]] = []
         self.overflowed = NEVER  # The last step at which there was no room for a track.
 
@@ -66,7 +70,7 @@ class AnonymousTracks:
         sensor, slot = network.sensors[self._name], rules.slots[self._name]
         since, size = step - self._scanned, len(sensor.axes)
         if since:
-            self._births, self._scanned = 0, step
+            self._births, self._scanned, self._evidence = 0, step, rules.evidence(since)
             # A driver may skip empty scans, so the interval follows the shorter gaps.
             self._scan_steps = (
                 min(since, 2 * self._scan_steps) if since < 2**60 else self._scan_steps
@@ -93,17 +97,26 @@ class AnonymousTracks:
             matrix.repeat(len(rows), 0),
             weights,
         )
-        signs = np.where(views_of(network).sees(self._name, tracks.means), -1, 0)
-        signs[rows] = 1
-        scores = tracks.records[:, SCORE] + signs * ~is_confirmed * rules.evidence(since)
-        tracks.records[:, SCORE] = np.minimum(scores, CONFIRMED)
+        count = min(max(self.in_vain + bool(since) * (1 if scan else -1), 0), 2 * SCANS_IN_VAIN)
+        self.in_vain = 0 if is_confirmed[rows].any() else count
         tracks.records[rows, slot] = step
         tracks.records[rows, LEASE] = np.maximum(tracks.records[rows, LEASE], step + self._lease())
-        self._keep(scores >= 0)
         left = np.delete(np.arange(len(scan)), places)[: self._room(len(scan) - len(places), step)]
         if len(left):
             self._append(self._born(values[left], linalg.inverse(noises[left]), matrix, step))
         return misses, surprises
+
+    def score(self, step: int) -> None:
+        """Count a step's scans as one, since a driver may stamp each detection apart."""
+        if self._scanned != step:
+            return
+        records = self.tracks.records
+        signs = np.where(views_of(self._network).sees(self._name, self.tracks.means), -1, 0)
+        signs[records[:, self._rules.slots[self._name]] == step] = 1
+        is_on_trial = (records[:, SCORE] < CONFIRMED) & (records[:, SENIORITY] != -step)
+        scores = records[:, SCORE] + signs * is_on_trial * self._evidence
+        records[:, SCORE] = np.minimum(scores, CONFIRMED)
+        self._keep(scores >= 0)
 
     def wanted(self, step: int, strictness: float) -> Flags:
         """The confirmed tracks of which the listeners lack something that matters."""

@@ -11,7 +11,7 @@ from rdkf_ros.filtering.pairs import Wiring
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.tracking import fusion
-from rdkf_ros.tracking.anonymous import AnonymousTracks
+from rdkf_ros.tracking.anonymous import SCANS_IN_VAIN, AnonymousTracks
 from rdkf_ros.tracking.ceiling import ceiling_of
 from rdkf_ros.tracking.messages import Fused, Messages, Note, Targets
 from rdkf_ros.tracking.named_targets import NamedTargets
@@ -27,6 +27,11 @@ NO_ROOM = Refusal(
     "too_many", f"a node keeps at most {MOST_TRACKS} tracks, and has no room for more"
 )
 LONG_NAME = Refusal("long_name", f"a target's name has over {LONGEST_NAME} characters")
+ONE_AXIS = Refusal(
+    "anonymous",
+    "with `targets: many`, a sensor of one axis must name its target: alone it cannot tell "
+    "targets apart",
+)
 
 
 class ManyTargets:
@@ -71,6 +76,7 @@ class ManyTargets:
     def wanted(self, step: int) -> Flags:
         wanted, budget, self._wanted = self._named.wanted(step), self._radio.budget, {}
         for row, tracks in enumerate(self._anonymous):
+            tracks.score(step)
             if len(tracks.tracks):
                 strictness = budget.strictness.item(row) if budget else 1.0
                 self._wanted[row] = rows = tracks.wanted(step, strictness).nonzero()[0]
@@ -132,9 +138,14 @@ class ManyTargets:
             for name, target in self._named.targets.items()
             for key, text in target.warnings(row, step).items()
         }
+        node = self._network.names[self._wiring.subjects[row]]
+        if self._anonymous[row].in_vain >= SCANS_IN_VAIN:
+            found[f"in vain {node}"] = (
+                f"{node} keeps detecting, and no track is confirmed: are these false alarms, is "
+                "its `sigma` too small, or the model's `acceleration_noise` for so fast a target?"
+            )
         overflowed = max(self._named.overflowed, self._anonymous[row].overflowed)
         if overflowed > step - self._rules.vote_steps:
-            node = self._network.names[self._wiring.subjects[row]]
             found[f"flood {node}"] = (
                 f"{node} has reached the limit of {MOST_TRACKS} tracks, and starts no new ones; "
                 "does a detector give a flood of false alarms?"
@@ -146,6 +157,8 @@ class ManyTargets:
     ) -> list[Refusal | None]:
         monitor, time_ns = self._monitors[row], scan[0].time_ns
         sensor = self._network.sensors[monitor.name]
+        if len(sensor.axes) < min(2, len(self._network.model.axes)):
+            return [None if item.is_empty else ONE_AXIS for item in scan]
         refusals: list[Refusal | None] = [
             PLACEHOLDER if not item.is_empty and item.is_zero else None for item in scan
         ]

@@ -129,7 +129,7 @@ class SensorFeed:
         if sources.item(self._slot) != NEVER and self.doubt < CONFIRMED // 2:
             return False
         others = np.delete(sources, self._slot) > step - self._rules.robust_steps
-        return np.count_nonzero(others) >= len(self._network.model.axes)
+        return int(others.sum()) >= len(self._network.model.axes)
 
     def _is_close(self, trial: Trial, present: Tracks) -> bool:
         """A track is wide just where an outsider would sharpen it, so its gate proves little."""
