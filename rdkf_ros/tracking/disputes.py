@@ -32,12 +32,19 @@ class Disputes:
         # The factor on the model's noise that a target has proved to need, and when it last did.
         self._agile: dict[int, tuple[float, int]] = {}
 
+    def feed(self, row: int) -> SensorFeed:
+        if row not in self._feeds:
+            self._feeds[row] = SensorFeed(self._network, self._monitors[row])
+        return self._feeds[row]
+
+    def unsettled(self) -> list[int]:
+        """The nodes that have rivals, or whose sensor doubts their track."""
+        return [*self.contested, *(row for row, feed in self._feeds.items() if feed.doubt)]
+
     def correct(
         self, row: int, scan: list[Measurement], step: int, *, is_vague: bool
     ) -> list[Refusal | None]:
-        if row not in self._feeds:
-            self._feeds[row] = SensorFeed(self._network, self._monitors[row])
-        feed, present, contest = self._feeds[row], self._present(row), self._contest(row)
+        feed, present, contest = self.feed(row), self._present(row), self._contest(row)
         refusals = feed.take(scan, step, present, contest, is_vague=is_vague)
         if contest.rivals:
             self.contested.add(row)

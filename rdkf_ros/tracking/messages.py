@@ -89,7 +89,7 @@ class Filters(Protocol):
         """Use a node's screened measurements of one stamp. Says why not, for each."""
 
     def correct_all(self, rows: Ints, values: Floats, matrices: Floats, weights: Floats) -> Ints:
-        """Use one on-time position measurement at each row, all of one size.
+        """Use one on-time position measurement at each row. A size has the same rows always.
 
         Returns the places in `rows` of those that were left for `correct`.
         """

@@ -41,6 +41,8 @@ class OneTarget:
         self._trigger = Trigger(network, wiring, ledger, radio)
         self._weighting = Weighting(network, wiring, ledger)
         self._disputes = Disputes(network, wiring, ledger.rows, monitors)
+        # By size, the last call of `correct_all`: its step, the rows that it took, and the misses.
+        self._batched: dict[int, tuple[int, Flags, Floats]] = {}
         self._shown = ledger.own.means.copy()  # The last estimates.
         self._located: Flags = np.full(wiring.count, to_prior and network.prior is not None)
         self._everyone, self._nobody = np.ones(wiring.count, bool), np.zeros(wiring.count, bool)
@@ -62,12 +64,20 @@ class OneTarget:
         )
         is_usual = surprises <= self._rules.gates[values.shape[1]]
         is_usual &= (tracks.records[rows, SCORE] >= CONFIRMED) & (not self._may_be_vague)
-        if contested := self._disputes.contested:
-            is_usual &= ~np.isin(rows, list(contested))
+        if unsettled := self._disputes.unsettled():
+            is_usual &= ~np.isin(rows, unsettled)
+        left, size = (~is_usual).nonzero()[0], values.shape[1]
+        if size in self._batched:
+            last_step, was_usual, misses = self._batched[size]
+            for place in left[was_usual[left]].tolist():
+                self._disputes.feed(rows.item(place)).resume(
+                    last_step, misses[place], weights[place]
+                )
+        self._batched[size] = step, is_usual, innovations
         rows = rows[is_usual]
         tracks.means[rows], tracks.information[rows] = means[is_usual], information[is_usual]
         tracks.records[rows, self._rules.slots_by_index[self._wiring.subjects[rows]]] = step
-        return (~is_usual).nonzero()[0]
+        return left
 
     def wanted(self, step: int) -> Flags:
         """The nodes that have something to say."""

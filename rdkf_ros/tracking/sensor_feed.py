@@ -43,13 +43,19 @@ class SensorFeed:
         # Its last measurement that was no placeholder, and whether the track fitted: None if it
         # was too vague to try.
         self.latest: tuple[Observation, bool | None] | None = None
-        self._used: Trial | None = None  # Its last measurement, if the present track took it.
+        # The miss of its last measurement and that one's R⁻¹, if the present track took it.
+        self._used: tuple[Floats, Floats] | None = None
         self._step, self._interval = NEVER, 0
 
     @property
     def has_turned(self) -> bool:
         """Whether its last measurement was used, though far off."""
-        return self._used is not None and _is_far(self._used.miss, self._used.weights)
+        return self._used is not None and _is_far(*self._used)
+
+    def resume(self, step: int, miss: Floats, weights: Floats) -> None:
+        """Go on after measurements that were used in a batch, one a step up to `step`."""
+        if step > self._step:
+            self._step, self._interval, self._used = step, 1, (miss, weights)
 
     def take(
         self,
@@ -93,7 +99,7 @@ class SensorFeed:
         self._monitor.add(
             scan[0].time_ns, refusal, trial and trial.miss, trial.surprise if trial else 0.0
         )
-        self._used = trial if is_used else None
+        self._used = (trial.miss, trial.weights) if trial and is_used else None
         self.latest = seen[place], None if trial is None else bool(fits)
         if step > self._step:
             self._step, self._interval = step, step - self._step if self._step != NEVER else 0
@@ -120,7 +126,7 @@ class SensorFeed:
         """A turn leaves the gate by degrees, and a fault at once."""
         if self._used is None or trial.excess > MANOEUVRE:
             return False
-        change = trial.miss - self._used.miss
+        change = trial.miss - self._used[0]
         return bool(change @ trial.weights @ change < trial.miss @ trial.weights @ trial.miss / 4)
 
     def _is_outsider(self, step: int, present: Tracks) -> bool:

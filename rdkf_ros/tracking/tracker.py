@@ -76,7 +76,10 @@ class Tracker:
         self._targets.reset(row, to_prior=to_prior)
 
     def warnings(self, row: int) -> dict[str, str]:
-        return self.monitors.warnings(row) | self._targets.warnings(row, self.step)
+        found = self._targets.warnings(row, self.step)
+        # In a tie one side is refused, which does not show that it is the one at fault.
+        is_tied = any(key.startswith("tie ") for key in found)
+        return found if is_tied else self.monitors.warnings(row) | found
 
     def strictness(self, row: int) -> float:
         return self._radio.budget.strictness.item(row) if self._radio.budget else 1.0
