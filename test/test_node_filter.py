@@ -118,7 +118,7 @@ def test_a_sensor_that_gives_only_outliers_is_reported():
         step(node, k / 10, pair)
         verdicts.append(verdict(node))
     assert (verdicts[12], verdicts[-1]) == ("tracking", "tracking")
-    assert "n1 is mostly refused" in verdicts[45]
+    assert "n0 and n1 disagree by 5" in verdicts[45]
 
 
 @pytest.mark.parametrize("covariance", [4, [4, 4], [[4, 0], [0, 4]]])

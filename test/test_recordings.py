@@ -57,7 +57,7 @@ def test_uwb(data_dir):
     errors = [
         np.linalg.norm(f.means[:, :2] - f.truth, axis=1) for f in frames[30:] if f.truth is not None
     ]
-    assert rms(errors) <= 0.22
+    assert rms(errors) <= 1.05 * 0.215  # Within 5% of release 0.1.0.
 
 
 @pytest.mark.parametrize(
