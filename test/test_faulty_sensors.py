@@ -4,7 +4,22 @@ import re
 
 import numpy as np
 import pytest
-from support import anchor, camera, chain, radar, ring, rms, run, seconds, sense, spoil, tower
+from support import (
+    PAIR,
+    anchor,
+    camera,
+    chain,
+    radar,
+    rdkf,
+    ring,
+    rms,
+    run,
+    seconds,
+    sense,
+    spoil,
+    tower,
+    write,
+)
 
 TIMES = seconds(0, 10)
 ANCHORS = [anchor(*place) for place in [(-6, -6), (6, -6), (6, 6), (-6, 6), (0, 8)]]
@@ -157,3 +172,14 @@ def test_more_sensors_than_a_message_has_sources():
     assert result.errors[10:].max() < 0.5
     assert result.warnings
     assert all("n9" in text for text in result.warnings)
+
+
+def test_replay_names_the_culprit(tmp_path, capsys):
+    nodes = "".join(f"  n{k}: {{sensor: {{sigma: 0.1}}, hears: all}}\n" for k in range(3))
+    rows = spoil(sense(ring(*[camera()] * 3), arc, seconds(0, 4)), "n1", 0, 4, 3.0)
+    table = "time,sensor,x,y\n" + "".join(f"{t},{n},{x},{y}\n" for t, n, (x, y) in rows)
+    files = write(tmp_path, PAIR.split("  camera")[0] + nodes), write(tmp_path, table, "seen.csv")
+    status, out, err = rdkf(capsys, "replay", *files, "--out", tmp_path / "out")
+    assert status == 0
+    assert "n1 is outvoted by n0, n2" in out + err
+    assert "n0: 40 of 40 used" in out + err
