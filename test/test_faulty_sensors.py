@@ -183,3 +183,9 @@ def test_replay_names_the_culprit(tmp_path, capsys):
     assert status == 0
     assert "n1 is outvoted by n0, n2" in out + err
     assert "n0: 40 of 40 used" in out + err
+
+
+def test_an_offset_that_a_wide_track_absorbs_is_warned_of():
+    network = ring(*ANCHORS)
+    result = run(network, spoil(sense(network, arc, seconds(0, 8), seed=1), "n1", 0, 8, 1.0))
+    assert any("steadily off" in text for text in result.warnings)

@@ -14,6 +14,8 @@ from rdkf_ros.sensors.sensor import Sensor
 MEMORY, MEMORY_SECONDS = 40, 10.0
 # A sensor is steadily off when its mean miss is over this many σ of a miss, and no accident.
 STEADY_SIGMAS, STANDARD_ERRORS = 0.8, 4.0
+# A wide track hides an offset from that test, so this many σ of the sensor itself count too.
+SENSOR_SIGMAS = 3.0
 # Fewer measurements than this, or fewer seconds of them, prove nothing.
 FEWEST, SHORTEST_SECONDS = 10, 2.0
 # A sensor is often refused when this share of its recent measurements are outliers.
@@ -27,6 +29,8 @@ class SensorMonitor:
         self.unit = "rad" if sensor.kind == "bearing" else "m"
         self.used = self.refused = self._compared = 0
         self._total = [0.0] * len(self.columns)
+        noise = sensor.covariance if sensor.kind in ("range", "bearing") else None
+        self._limit = math.inf if noise is None else SENSOR_SIGMAS * math.sqrt(noise.trace())
         self._first_ns: int | None = None
         self._time_ns = 0
         # Sums in which the past fades: of each outcome, and of the misses of those that were used.
@@ -75,8 +79,9 @@ class SensorMonitor:
         total = math.hypot(*self._recent)
         squared = (total / self._count) ** 2
         scatter = self._squares / self._count - squared
-        is_steady = squared > max(STEADY_SIGMAS**2, STANDARD_ERRORS**2 * scatter / self._count)
-        return total / self._scales if is_steady else 0.0
+        offset = total / self._scales
+        is_large = squared > STEADY_SIGMAS**2 or offset > self._limit
+        return offset if is_large and squared > STANDARD_ERRORS**2 * scatter / self._count else 0.0
 
     @property
     def _is_new(self) -> bool:
