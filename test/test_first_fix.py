@@ -9,6 +9,9 @@ from support import anchor, camera, chain, ring, rms, run, run_apart, seconds, s
 
 from rdkf_ros import NodeFilter
 from rdkf_ros.network.network import Prior
+from rdkf_ros.offline.playback import play
+from rdkf_ros.offline.sensor_reports import SensorReports
+from rdkf_ros.simulation.random_problems import random_problem
 
 TIMES = seconds(0, 5)
 FLAT = [(-5, -5), (5, -5), (5, 5), (-5, 5)]
@@ -123,3 +126,11 @@ def test_one_bearing_alone_says_that_it_cannot_locate():
     assert np.isnan(result.means).all()
     (warning,) = result.warnings
     assert "alone they do not locate the target" in warning
+
+
+def test_a_target_too_far_for_its_cameras_is_tracked_with_a_warning():
+    problem, reports = random_problem(86), SensorReports()
+    assert (problem.kind, problem.fault, round(problem.distance)) == ("bearing", None, 12)
+    frames = list(play(problem.network, problem.rows[:300], reports=reports))
+    assert not any(frame.lost.any() for frame in frames[10:])
+    assert any("the geometry hardly decides" in warning for warning in reports.warnings())

@@ -1,5 +1,7 @@
 """One target at a batch of nodes: the paper's four steps on each node's present track."""
 
+import math
+
 import numpy as np
 
 from rdkf_ros.common.arrays import Flags, Floats, Ints
@@ -166,7 +168,19 @@ class OneTarget:
         self._located[row] = to_prior and self._network.prior is not None
 
     def warnings(self, row: int, step: int) -> dict[str, str]:
-        return self._disputes.warnings(row, step)
+        found = self._disputes.warnings(row, step)
+        if (
+            self._may_be_vague
+            and np.broadcast_to(self._slack(step), (self._wiring.count, 1))[row] > 1
+        ):
+            variances = np.linalg.inv(self.ledger.own.information[row]).diagonal()
+            sigma = math.sqrt(variances[self._network.model.positions].max())
+            if sigma > self._network.lost_sigma:
+                found["weak"] = (
+                    f"the geometry hardly decides: the target's place has a σ of {sigma:.3g} m, "
+                    "since it is far away for sensors so close together"
+                )
+        return found
 
     def _sort_out(self, messages: Messages, nodes: Ints, is_doubtful: Flags, step: int) -> Flags:
         """Whether each message has a pair of its node's present track. The rest go to rivals."""
