@@ -45,6 +45,7 @@ class SensorFeed:
         self.latest: tuple[Observation, bool | None] | None = None
         # The miss of its last measurement and that one's R⁻¹, if the present track took it.
         self._used: tuple[Floats, Floats] | None = None
+        self._last_miss: Floats | None = None  # Of that one, or of a near miss just after it.
         self._step, self._interval = NEVER, 0
 
     @property
@@ -56,6 +57,7 @@ class SensorFeed:
         """Go on after measurements that were used in a batch, one a step up to `step`."""
         if step > self._step:
             self._step, self._interval, self._used = step, 1, (miss, weights)
+            self._last_miss = miss
 
     def take(
         self,
@@ -99,6 +101,8 @@ class SensorFeed:
         self._monitor.add(
             scan[0].time_ns, refusal, trial and trial.miss, trial.surprise if trial else 0.0
         )
+        is_first_near_miss = trial and not fits and self._used and trial.excess <= MANOEUVRE
+        self._last_miss = trial.miss if trial and (is_used or is_first_near_miss) else None
         self._used = (trial.miss, trial.weights) if trial and is_used else None
         self.latest = seen[place], None if trial is None else bool(fits)
         if step > self._step:
@@ -124,9 +128,9 @@ class SensorFeed:
 
     def _is_manoeuvre(self, trial: Trial) -> bool:
         """A turn leaves the gate by degrees, and a fault at once."""
-        if self._used is None or trial.excess > MANOEUVRE:
+        if self._last_miss is None or trial.excess > MANOEUVRE:
             return False
-        change = trial.miss - self._used[0]
+        change = trial.miss - self._last_miss
         return bool(change @ trial.weights @ change < trial.miss @ trial.weights @ trial.miss / 4)
 
     def _is_outsider(self, step: int, present: Tracks) -> bool:
