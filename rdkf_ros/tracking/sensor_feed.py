@@ -101,7 +101,9 @@ class SensorFeed:
         self._monitor.add(
             scan[0].time_ns, refusal, trial and trial.miss, trial.surprise if trial else 0.0
         )
-        is_first_near_miss = trial and not fits and self._used and trial.excess <= MANOEUVRE
+        # After a gap the gate is wide, and a near miss may be far off.
+        is_prompt = self._used and evidence < CONFIRMED // 2
+        is_first_near_miss = is_prompt and trial and not fits and trial.excess <= MANOEUVRE
         self._last_miss = trial.miss if trial and (is_used or is_first_near_miss) else None
         self._used = (trial.miss, trial.weights) if trial and is_used else None
         self.latest = seen[place], None if trial is None else bool(fits)
