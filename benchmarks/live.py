@@ -9,6 +9,7 @@ The network is of the paper's kind, or with `--targets` a ring of cameras that a
 """
 
 import argparse
+import os
 import signal
 import subprocess
 import sys
@@ -36,7 +37,7 @@ SETTLING_SECONDS = 5
 COLUMNS = (
     *("nodes", "filter", "numba", "processes", "subscribed to", "on time", "estimates heard"),
     *("share sent", "cores: nodes + launcher", "memory", "first estimates"),
-    *("latency, median / 99%", "ends in"),
+    *("latency, median / 99%", "ends in", "stolen by the machine's host"),
 )
 
 
@@ -109,14 +110,15 @@ def measure(arguments, folder):
 
         def state():
             counts = [observer.total(key) for key in ("steps", "missed deadlines", "pairs sent")]
+            stolen = int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
             return np.array(
-                [time.time(), sum(cost(pid)[0] for pid in hosts), cost(run.pid)[0], *counts]
+                [time.time(), sum(cost(pid)[0] for pid in hosts), cost(run.pid)[0], stolen, *counts]
             )
 
         print(f"measuring for {arguments.seconds:g} s", file=sys.stderr, flush=True)
         before = state()
         observer.wait(arguments.seconds)
-        seconds, cpu, launcher_cpu, steps, missed, sent = state() - before
+        seconds, cpu, launcher_cpu, stolen, steps, missed, sent = state() - before
         memory = sum(cost(pid)[1] for pid in (*hosts, run.pid))
         tracks = observer.total("tracks") / len(names)
         observer.wait(1)  # For the last estimates.
@@ -144,6 +146,7 @@ def measure(arguments, folder):
         *(f"{memory:.0f} MB", f"{first:.1f} s"),
         f"{1e3 * np.median(latencies):.0f} / {1e3 * np.percentile(latencies, 99):.0f} ms",
         f"{ending:.1f} s",
+        f"{stolen / seconds:.2f} cores",
     )
     for row in (COLUMNS, cells):
         print(f"| {' | '.join(map(str, row))} |")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import count, repeat
 
 import numpy as np
@@ -178,4 +179,9 @@ def _measure(model: Model, sensor: Sensor, state: Floats, random: np.random.Gene
     offset = np.zeros(3) if sensor.position is None else -sensor.position
     offset[model.coordinates] += state[model.positions]
     exact = sensor.model.exact(sensor, offset)
-    return exact + np.linalg.cholesky(simulated_noise(sensor)) @ random.standard_normal(len(exact))
+    return exact + _noise_root(sensor) @ random.standard_normal(len(exact))
+
+
+@lru_cache(maxsize=16384)
+def _noise_root(sensor: Sensor) -> Floats:
+    return np.linalg.cholesky(simulated_noise(sensor))
