@@ -45,10 +45,14 @@ def resolve(period: float, given: dict[str, Any], sensors: int = 1) -> Settings:
         return replace(PAPER, **given)
     # On a slow network or a small budget a fixed time would make heartbeats most of the traffic.
     heartbeat = DEFAULT.heartbeat * max(1.0, period / REFERENCE_PERIOD)
+    tolerance = tolerance_at(period, DEFAULT.tolerance)
+    # A tolerance above the default also makes Ω understate what a node knows.
+    widening = fading_of(max(given.get("tolerance", 0.0), tolerance)) / fading_of(tolerance)
+    alpha = round(ALPHA_FOR_ALL / max(sensors, 1) / math.sqrt(widening), 2)
     defaults = replace(
         DEFAULT,
-        tolerance=tolerance_at(period, DEFAULT.tolerance),
-        alpha=min(max(round(ALPHA_FOR_ALL / max(sensors, 1), 2), LEAST_ALPHA), DEFAULT.alpha),
+        tolerance=tolerance,
+        alpha=min(max(alpha, LEAST_ALPHA), DEFAULT.alpha),
         heartbeat=max(heartbeat, 2 * period / given.get("max_rate", 1.0)),
     )
     return replace(defaults, **given)
