@@ -5,16 +5,15 @@ from argparse import Namespace
 from pathlib import Path
 
 from rdkf_ros.bootstrap import paper_network_file
-from rdkf_ros.bootstrap.steps import announced_if_slow
 from rdkf_ros.cli.output import about, note, warn
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.config.assumptions import structural_faults
 from rdkf_ros.config.reader import load_network
 from rdkf_ros.config.trajectory import split_choices
 from rdkf_ros.config.writer import to_yaml
-from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
+from rdkf_ros.nodes.plan import warm_up
 from rdkf_ros.offline import replay as replaying
 from rdkf_ros.offline import study_report
 from rdkf_ros.offline import tune as tuning
@@ -39,7 +38,7 @@ def replay(arguments: Namespace) -> None:
     warn(recording.warnings)
     truths = [split_choices(Path(arguments.truth))[0]] if arguments.truth else []
     inputs = (arguments.network, *(split_input(given)[1] for given in arguments.input), *truths)
-    _load_kernels(network)
+    warm_up(network)
     if network.has_many_targets:
         _replay_tracks(arguments, recording, inputs)
         return
@@ -87,7 +86,7 @@ def study(arguments: Namespace) -> None:
             "study needs `targets: one`, as the paper's filters follow one target. For several, "
             "use `rdkf replay` or `rdkf run --simulate`"
         )
-    _load_kernels(network)
+    warm_up(network)
     with staged(arguments.out, (path,)) as folder, about(path):
         results = Study(
             network, steps=arguments.steps, seed=arguments.seed, radio=_radio(arguments)
@@ -112,7 +111,7 @@ def tune(arguments: Namespace) -> None:
     budget = min(arguments.rate, network.settings.max_rate)
     if budget < arguments.rate:
         warn([f"`filter.max_rate` allows less than --rate, so this tunes for {budget:g}"])
-    _load_kernels(network)
+    warm_up(network)
     judge: RecordedJudge | SimulatedJudge
     with staged(picture.parent) as folder, about(arguments.network):
         if arguments.recording:
@@ -145,12 +144,6 @@ def _load(path: Path, preset: str | None = None) -> Network:
     network = load_network(path)
     warn(f"{path}: {fault.text}" for fault in structural_faults(network))
     return network.with_preset(preset) if preset else network
-
-
-def _load_kernels(network: Network) -> None:
-    """Here, and not by each worker or behind a progress bar that stands still."""
-    with announced_if_slow("loading numba's kernels; a first start compiles them for 10 to 20 s"):
-        linalg.warm_up(network.model.size)
 
 
 def _radio(arguments: Namespace) -> Radio:

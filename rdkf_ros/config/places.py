@@ -1,6 +1,7 @@
 """A position in a table's row: x, y and z, or latitude, longitude and altitude."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from rdkf_ros.config.columns import GEODETIC
 from rdkf_ros.config.table import Table
 from rdkf_ros.filtering.model import AXES
 from rdkf_ros.sensors.geodetic import Origin, is_place, origin_line
+from rdkf_ros.sensors.messages import COVARIANCE_KNOWN, COVARIANCE_UNKNOWN
 
 COVARIANCE_TYPE = "position_covariance_type"
-COVARIANCE_UNKNOWN, COVARIANCE_KNOWN = 0, 3
 
 
 class FixColumns:
@@ -64,3 +65,20 @@ class FixColumns:
             matrix = np.diag(matrix.diagonal())
         kept = [AXES.index(axis) for axis in axes]
         return matrix[np.ix_(kept, kept)]
+
+
+def point_reader(
+    table: Table, axes: str, origin: Origin | None, prefix: str = ""
+) -> Callable[[], list[float] | None]:
+    """Reads a path's point from the current row: None where a receiver had no fix."""
+    fixes, names = FixColumns(table, prefix), [prefix + axis for axis in axes]
+
+    def from_fix() -> list[float] | None:
+        point = fixes.point(origin, axes)
+        return None if isinstance(point, Refusal) else point.tolist()
+
+    if fixes.exist and not all(map(table.has, names)):
+        return from_fix
+    for name in names:
+        table.require(name)
+    return lambda: [table.number(name) for name in names]

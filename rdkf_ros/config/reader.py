@@ -20,7 +20,6 @@ from rdkf_ros.sensors.geodetic import Origin
 from rdkf_ros.sensors.kinds import KINDS
 from rdkf_ros.sensors.sensor import Mount, Sensor, is_covariance
 
-ONE_TARGET_ONLY = "the paper's filter follows one target; remove that preset or `targets: many`"
 OUTPUT_COLUMNS = ("time", "node", "sent")
 MAX_LINKS = 2_000_000  # Those of `hears: all`, which a short file could make a hundred million.
 
@@ -66,7 +65,8 @@ def _check_many_targets(document: Document) -> None:
     if data.get("prior"):
         raise document.error(("prior",), "describes one target; remove it or `targets: many`")
     if (data.get("filter") or {}).get("preset") == "paper":
-        raise document.error(("filter", "preset"), ONE_TARGET_ONLY)
+        cause = "the paper's filter follows one target; remove that preset or `targets: many`"
+        raise document.error(("filter", "preset"), cause)
 
 
 def _model(document: Document, keys: dict[str, Any], period: float) -> Model:
@@ -108,8 +108,6 @@ def override_filter(network: Network, keys: dict[str, Any]) -> Network:
     validate_filter(keys)
     keys = {key: float(value) if type(value) is int else value for key, value in keys.items()}
     network = network.with_preset(keys.get("preset", network.settings.preset)).with_filter(**keys)
-    if network.has_many_targets and network.settings.is_paper:
-        raise RdkfError(f"preset: {ONE_TARGET_ONLY}")
     for key, cause in _filter_faults(network.filter_keys, network.period):
         raise RdkfError(f"{key}: {cause}")
     return network

@@ -9,11 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from rdkf_ros.common.arrays import Floats
-from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.config.cells import SMALL_UNITS, CellParser
 from rdkf_ros.config.columns import parse_column
 from rdkf_ros.config.motion_capture import capture_points, capture_system
-from rdkf_ros.config.places import FixColumns
+from rdkf_ros.config.places import point_reader
 from rdkf_ros.config.table import HEADER_WITHIN, Table
 from rdkf_ros.config.text import InputError, open_text, quote
 from rdkf_ros.filtering.model import AXES, NANOSECONDS
@@ -129,14 +128,9 @@ def _csv_points(
 ) -> Iterator[tuple[int, list[float]]]:
     table = Table(path, ("time",))
     prefix = f"{parse_column(body).name}." if body and not table.has("target") else ""
-    fixes, names = FixColumns(table, prefix), [prefix + axis for axis in axes]
-    is_geodetic = fixes.exist and not all(map(table.has, names))
-    for name in () if is_geodetic else names:
-        table.require(name)
+    read_point = point_reader(table, axes, origin, prefix)
     for _ in table.rows(has_one_target=has_one_target and not body):
         if body and not prefix and table.target() != body:
             continue
-        if not is_geodetic:
-            yield table.time_ns(), [table.number(name) for name in names]
-        elif not isinstance(point := fixes.point(origin, axes), Refusal):
-            yield table.time_ns(), point.tolist()
+        if (point := read_point()) is not None:
+            yield table.time_ns(), point

@@ -60,7 +60,7 @@ class PairReader:
         return None
 
     def read(self, pairs: Sequence[InfoPair]) -> tuple[Messages, list[Fault | None]]:
-        """A message for each pair, and what is wrong with its numbers. The ends are left at 0."""
+        """A message for each pair, and what is wrong with its numbers. The caller sets `ends`."""
         every, count = [*pairs, *(other for pair in pairs for other in pair.others)], len(pairs)
         means, information, faults = _numbers(every)
         records, notes, is_plain = np.empty((count, 0), np.int64), {}, True

@@ -12,13 +12,11 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from rdkf_ros.nodes.base import best_effort
 from rdkf_ros.nodes.process import ros_session
-from rdkf_ros.sensors.messages import MESSAGE_TYPES, STATIC_TF_TOPIC, TF_TOPIC
+from rdkf_ros.sensors.messages import SHORT_NAMES, STATIC_TF_TOPIC, TF_TOPIC, TF_TYPE
 from rdkf_ros.sensors.survey import Survey
 
 QUEUE = 100
 LOOK_EVERY = 0.2  # Seconds between looks for new topics.
-TF_MESSAGE = "tf2_msgs/msg/TFMessage"
-SHORT_NAMES = {full: name for name, full in MESSAGE_TYPES.items()}
 
 
 def survey_topics(seconds: float, ros_arguments: Sequence[str]) -> Survey:
@@ -45,7 +43,7 @@ def survey_topics(seconds: float, ros_arguments: Sequence[str]) -> Survey:
 
 
 def _subscribe(node: Node, survey: Survey, topic: str, kind: str) -> bool:
-    is_tf = kind == TF_MESSAGE and topic in (TF_TOPIC, STATIC_TF_TOPIC)
+    is_tf = kind == TF_TYPE and topic in (TF_TOPIC, STATIC_TF_TOPIC)
     if not (is_tf or kind in SHORT_NAMES):
         survey.other_topics[topic] = kind
         return False

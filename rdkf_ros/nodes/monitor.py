@@ -11,11 +11,10 @@ from rclpy.node import Node
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.nodes.base import best_effort
-from rdkf_ros.nodes.conversions import coordinates
 from rdkf_ros.nodes.estimate_topics import estimate_topics
 from rdkf_ros.nodes.plan import Plan
 from rdkf_ros.nodes.reporter import read_reports
-from rdkf_ros.sensors.messages import stamp_ns
+from rdkf_ros.sensors.messages import stamp_ns, vector_of
 
 Points = dict[str, Floats]  # By name. The one target's is empty.
 
@@ -103,8 +102,8 @@ class Monitor(Node):
     def _points(self, message: Any) -> Points:
         axes = self._network.model.coordinates
         if self._network.has_many_targets:
-            return {track.name: coordinates(track.position)[axes] for track in message.tracks}
-        return {"": coordinates(message.pose.pose.position)[axes]}
+            return {track.name: vector_of(track.position)[axes] for track in message.tracks}
+        return {"": vector_of(message.pose.pose.position)[axes]}
 
     def _on_report(self, message: bytes) -> None:
         for name, _, values in read_reports(message):

@@ -217,6 +217,7 @@ def _parts(network: Network, names: list[str], count: int) -> list[tuple[str, ..
 
 
 def warm_up(network: Network) -> None:
+    """Call it before any workers or progress bar, which would each stand still meanwhile."""
     with announced_if_slow("loading numba's kernels; a first start compiles them for 10 to 20 s"):
         linalg.warm_up(network.model.size)
 

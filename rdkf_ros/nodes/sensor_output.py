@@ -19,6 +19,7 @@ from rdkf_ros.sensors.messages import (
     MESSAGE_TYPES,
     STATUS_FIX,
     TF_TOPIC,
+    TF_TYPE,
     Reading,
 )
 from rdkf_ros.sensors.position import UNKNOWN_VARIANCE
@@ -27,7 +28,6 @@ from rdkf_ros.sensors.sensor_reader import SensorReader
 from rdkf_ros.simulation.scenes import simulated_noise
 
 QUEUE = 16
-TF_TYPE = "tf2_msgs/msg/TFMessage"
 
 # The name of a target, if the sensor can tell, and the values measured of it.
 Sighting = tuple[str | None, Floats]

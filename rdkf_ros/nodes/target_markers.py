@@ -12,9 +12,8 @@ from visualization_msgs.msg import Marker
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering.model import AXES
 from rdkf_ros.network.network import Network
-from rdkf_ros.nodes.conversions import coordinates
 from rdkf_ros.nodes.markers import Colour, MarkerMaker, point
-from rdkf_ros.sensors.messages import stamp_ns
+from rdkf_ros.sensors.messages import stamp_ns, vector_of
 
 PATH_POINTS, TRAIL_POINTS = 200, 40
 LONGEST_LABEL = 40
@@ -38,7 +37,7 @@ class OneTargetMarkers:
         position, covariance = message.pose.pose.position, _spread(self._network, message.pose)
         if covariance.diagonal().max() < self._network.lost_sigma**2:
             self._paths[name].append(position)
-            self._latest[name] = coordinates(position), covariance
+            self._latest[name] = vector_of(position), covariance
         else:
             self._latest.pop(name, None)
 
@@ -90,14 +89,14 @@ class ManyTargetMarkers:
         self._heard, self._trails, self._truth = dict.fromkeys(self._heard, (0, [])), {}, []
 
     def positions(self) -> list[Floats]:
-        return [coordinates(track.position) for track in self._tracks().values()]
+        return [vector_of(track.position) for track in self._tracks().values()]
 
     def draw(self, unit: float) -> list[Marker]:
         make, tracks, dimensions = self._make, self._tracks(), len(self._network.model.axes)
         self._trails = {name: self._trails.get(name, deque(maxlen=TRAIL_POINTS)) for name in tracks}
         markers = [make.shapes("target", Marker.SPHERE_LIST, self._truth, 2 * unit, TRUTH)]
         for number, (name, track) in enumerate(tracks.items()):
-            centre, trail, colour = coordinates(track.position), self._trails[name], colour_of(name)
+            centre, trail, colour = vector_of(track.position), self._trails[name], colour_of(name)
             trail.append(track.position)
             above, faint = centre + np.array([0.0, 0.0, 7 * unit]), (*colour[:3], 0.25)
             markers += [

@@ -44,8 +44,8 @@ class _SensorReader:
         self._values = [prefix + column for column in sensor.columns]
         if prefix and sensor.kind == "range" and not table.has(self._values[0]):
             self._values = [prefix[:-1]]
-        has_place = sensor.kind == "position" and FixColumns(table, prefix).exist
-        self._fix = FixColumns(table, prefix) if has_place else None
+        fix = FixColumns(table, prefix) if sensor.kind == "position" else None
+        self._fix = fix if fix and fix.exist else None
         if self._fix is None:
             for column in self._values:
                 table.require(column, f", which {name} measures")

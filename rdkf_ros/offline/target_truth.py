@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rdkf_ros.common.arrays import Floats
-from rdkf_ros.common.refusals import Refusal
-from rdkf_ros.config.places import FixColumns
+from rdkf_ros.config.places import point_reader
 from rdkf_ros.config.table import Table
 from rdkf_ros.config.text import InputError
 from rdkf_ros.offline.playback import TRUTH_GAP_NS
@@ -24,16 +23,12 @@ def read_target_truth(path: Path, axes: str, origin: Origin | None = None) -> Sp
         raise InputError(path, None, "with `targets: many`, the truth must be a table in a file")
     points: Spool[NamedPoint] = Spool()
     table = Table(path, ("time", "target"))
-    fixes = FixColumns(table)
-    is_geodetic = fixes.exist and not all(map(table.has, axes))
-    for axis in () if is_geodetic else axes:
-        table.require(axis)
+    read_point = point_reader(table, axes, origin)
     for _ in table:
-        point = fixes.point(origin, axes) if is_geodetic else [table.number(a) for a in axes]
-        if not isinstance(point, Refusal) and all(abs(value) < LARGEST_VALUE for value in point):
+        if (point := read_point()) and all(abs(value) < LARGEST_VALUE for value in point):
             if not table.target():
                 raise table.error("the `target` is empty")
-            points.add(table.time_ns(), (table.target(), list(map(float, point))))
+            points.add(table.time_ns(), (table.target(), point))
     return points
 
 

@@ -26,7 +26,8 @@ MESSAGE_TYPES = {
 }
 # Those that hold the target, or several, as points in a frame.
 POINT_MESSAGES = tuple(MESSAGE_TYPES)[:7]
-TF_TOPIC, STATIC_TF_TOPIC = "/tf", "/tf_static"
+SHORT_NAMES = {full: name for name, full in MESSAGE_TYPES.items()}
+TF_TOPIC, STATIC_TF_TOPIC, TF_TYPE = "/tf", "/tf_static", "tf2_msgs/msg/TFMessage"
 # Of sensor_msgs/NavSatStatus and NavSatFix.
 STATUS_FIX, COVARIANCE_UNKNOWN, COVARIANCE_KNOWN = 0, 0, 3
 

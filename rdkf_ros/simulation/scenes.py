@@ -19,6 +19,7 @@ from rdkf_ros.simulation.linear_network import (
     sample_paths,
     simulated_prior,
 )
+from rdkf_ros.tracking.views import views_of
 
 UNSTATED_BEARING_SIGMA = 0.02
 
@@ -56,7 +57,7 @@ def simulate_targets(
     """
     _check_poses(network)
     model, random = network.model, np.random.default_rng(seed)
-    low, high = _area(network, targets)
+    (low, high), views = _area(network, targets), views_of(network)
     is_named = not all(sensor.model.is_linear for sensor in network.sensors.values())
     names = [f"target{number + 1}" for number in range(targets)]
 
@@ -65,18 +66,18 @@ def simulate_targets(
         states[:, model.positions] = random.uniform(low, high, (number, len(low)))
         return states
 
-    def scan(sensor: Sensor, states: Floats) -> Scan:
-        seen = np.flatnonzero(_sees(model, sensor, states) & (random.random(targets) >= miss_rate))
+    def scan(node: str, sensor: Sensor, states: Floats) -> Scan:
+        seen = np.flatnonzero(views.sees(node, states) & (random.random(targets) >= miss_rate))
         found = [(states[k], names[k] if is_named else None) for k in seen]
         ghosts = scatter(0 if is_named else random.poisson(false_alarms))
-        found += [(ghost, None) for ghost in ghosts[_sees(model, sensor, ghosts)]]
+        found += [(ghost, None) for ghost in ghosts[views.sees(node, ghosts)]]
         shuffled = (found[k] for k in random.permutation(len(found)))
         return [(_measure(model, sensor, state, random), name) for state, name in shuffled]
 
     return (
         (
             dict(zip(names, states, strict=True)),
-            {n: scan(s, states) for n, s in network.sensors.items()},
+            {n: scan(n, s, states) for n, s in network.sensors.items()},
         )
         for states in _roam(model, scatter(targets), low, high, random)
     )
@@ -111,16 +112,6 @@ def _roam(
                     np.sqrt(braking * np.array([points - start, end - points])), TOP_SPEED
                 )
                 states[:, speed] = np.clip(states[:, speed], -back, forth)
-
-
-def _sees(model: Model, sensor: Sensor, states: Floats) -> np.ndarray:
-    if sensor.view is None:
-        return np.ones(len(states), bool)
-    from matplotlib.path import Path as Polygon  # Slow to import, and live nodes seldom need it.
-
-    points = np.zeros((len(states), 3))
-    points[:, model.coordinates] = states[:, model.positions]
-    return Polygon(sensor.view).contains_points(points[:, :2])
 
 
 def _check_poses(network: Network) -> None:

@@ -122,12 +122,11 @@ class AnonymousTracks:
         """The confirmed tracks of which the listeners lack something that matters."""
         tracks, told, settings = self.tracks, self._told, self._network.settings
         has_news = (tracks.records[:, SOURCES] > told.records[:, SOURCES]).any(axis=1)
-        has_news |= tracks.records[:, SENIORITY] > told.records[:, SENIORITY]
+        is_untold = tracks.records[:, SENIORITY] > told.records[:, SENIORITY]
         factors = None if strictness == 1 else np.full(len(tracks), strictness)
         gaps = linalg.squared_norm(tracks.information, tracks.means - told.means)
         is_due = told.records[:, LEASE] + self._delays(tracks) <= step + self._lease() // 2
-        is_due |= tracks.records[:, SENIORITY] > told.records[:, SENIORITY]
-        wanted = has_news & (
+        wanted = is_untold | has_news & (
             is_due | ~is_near(settings, gaps, tracks.information, told.information, factors)
         )
         return (wanted | (settings.alpha == 0)) & self.is_shown(step)

@@ -13,9 +13,9 @@ from support import write
 from visualization_msgs.msg import Marker, MarkerArray
 
 from rdkf_ros import load_network
-from rdkf_ros.nodes.conversions import coordinates
 from rdkf_ros.nodes.sensor_input import message_class
 from rdkf_ros.nodes.target_markers import ManyTargetMarkers
+from rdkf_ros.sensors.messages import vector_of
 
 CORRIDOR = """\
 period: 0.1
@@ -67,8 +67,8 @@ def test_a_name_is_handed_over_between_two_processes(rig):
         if k >= 9:
             assert set(west) == set(east) == set(names)
     for track in (west[names[0]], east[names[0]]):
-        assert coordinates(track.position) == pytest.approx([5.9, 1, 0], abs=0.2)
-        assert coordinates(track.velocity) == pytest.approx([2, 0, 0], abs=0.4)
+        assert vector_of(track.position) == pytest.approx([5.9, 1, 0], abs=0.2)
+        assert vector_of(track.velocity) == pytest.approx([2, 0, 0], abs=0.4)
         assert 0 < track.covariance[0] < 0.1**2
     assert rig.count("west", "tracks") == 2
     assert (

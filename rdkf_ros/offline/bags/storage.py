@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from rdkf_ros.sensors.messages import STATIC_TF_TOPIC, TF_TOPIC
+from rdkf_ros.sensors.messages import STATIC_TF_TOPIC, TF_TOPIC, TF_TYPE
 
-TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
+TF_TYPES = (TF_TYPE, "tf/msg/tfMessage")
 SUFFIXES = (".db3", ".mcap", ".bag", ".active", ".zstd", ".zst")
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 BLOCK = 1 << 14  # Bytes to decompress at a time.
