@@ -162,11 +162,14 @@ class Rig:
             )
         )
 
-    def sensor(self, name, kind=PointStamped, topic=None, quality=10):
+    def sensor(self, name, kind=PointStamped, topic=None, quality=10, readers=1):
         """A function that publishes a measurement and waits until it has arrived."""
         publisher = self.node.create_publisher(kind, topic or f"/{name}/measurement", quality)
         self.until(
-            lambda: publisher.get_subscription_count() and self.count(name, "sensor publishers")
+            lambda: (
+                publisher.get_subscription_count() >= readers
+                and self.count(name, "sensor publishers")
+            )
         )
 
         def publish(message):

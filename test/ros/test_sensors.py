@@ -198,7 +198,7 @@ def test_fixes_scans_and_a_shared_topic(rig):
     scan = PoseArray(header=point(10_000, 0, 0).header)
     scan.poses = [Pose(position=point(0, 3, 4).point)]
     rig.sensor("scan", PoseArray)(scan)
-    publish = rig.sensor("all", Range, "/uwb")
+    publish = rig.sensor("all", Range, "/uwb", readers=2)
     rig.until(lambda: rig.count("one", "sensor publishers"))
     for k, frame in enumerate(("a0", "a0", "a1")):
         publish(Range(header=point(9_998 + k, 0, 0, frame=frame).header, range=5.0))
