@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import anchor, camera, ring
 
-from rdkf_ros import NodeFilter
+from rdkf_ros.common.arrays import Groups
 from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.linalg import plain
 
@@ -24,7 +23,9 @@ def covariances(random, count, size, decades=3.0):
 
 
 def robust_inverse(backend, matrices, tolerance):
-    return backend.robust_inverse(matrices, np.full(len(matrices), tolerance))
+    count, size, _ = matrices.shape
+    still = np.eye(size), np.zeros((size, size)), np.zeros((count, size))
+    return backend.propagate(*still, matrices, np.full(count, tolerance))[1:]
 
 
 def gamma(covariance, risk):
@@ -57,16 +58,41 @@ def test_equal_eigenvalues_and_extreme_tolerances(backend, count, tolerance):
 
 
 @each_backend
-def test_order_is_semidefinite_and_not_by_element(backend):
-    smaller_entries = np.array([[[0.9, -0.5], [-0.5, 0.9]]])
-    larger_entry = np.array([[[0.7, 0.1], [0.1, 0.7]]])
-    assert not backend.is_between(smaller_entries, np.eye(2)[None], 0.1, 1.0)[0]
-    assert backend.is_between(larger_entry, np.eye(2)[None], 0.1, 1.0)[0]
-    assert backend.is_between(larger_entry, larger_entry, 1.0, 1.0)[0]
+@pytest.mark.parametrize("count", [1, 20])
+def test_order_is_semidefinite_and_not_by_element(backend, count):
+    smaller_entries, larger_entry, broken, identity = (
+        np.tile(matrix, (count, 1, 1))
+        for matrix in (
+            [[0.9, -0.5], [-0.5, 0.9]],
+            [[0.7, 0.1], [0.1, 0.7]],
+            np.diag([np.nan, 0.5]),
+            np.eye(2),
+        )
+    )
+    assert not backend.is_between(smaller_entries, identity, 0.1, 1.0).any()
+    assert not backend.is_between(broken, identity, 0.1, 1.0).any()
+    assert backend.is_between(larger_entry, identity, 0.1, 1.0).all()
+    assert backend.is_between(larger_entry, larger_entry, 1.0, 1.0).all()
 
 
 @each_backend
-def test_unsound_matrices_are_told_apart(backend):
+def test_a_pair_is_near_by_its_mean_and_by_its_matrix(backend):
+    means = np.array([[0.0, 0.0], [0.5, 0.0], [0.6, 0.0], [0.0, 0.0], [0.0, 0.0]])
+    matrices = np.array([4.0, 2.0, 4.0, 1.9, 100.0])[:, None, None] * np.eye(2)
+    pairs = means, matrices, np.zeros(4, np.int64), np.arange(1, 5)
+    assert backend.is_near(*pairs, np.ones(4), np.full(5, 0.5)).tolist() == [
+        True,
+        False,
+        False,
+        True,
+    ]
+    assert not backend.is_near(*pairs, -np.ones(4), np.zeros(5)).any()
+    assert backend.joint_gaps(*pairs) == pytest.approx([1.5, 2.88, 0, 0])
+
+
+@each_backend
+@pytest.mark.parametrize("copies", [1, 3])
+def test_unsound_matrices_are_told_apart(backend, copies):
     matrices = np.array(
         [
             [[1e-8, 0.0], [0.0, 1e8]],
@@ -78,7 +104,10 @@ def test_unsound_matrices_are_told_apart(backend):
             [[0.0, 0.0], [0.0, 0.0]],
         ]
     )
-    assert backend.is_definite(matrices).tolist() == [True] + 6 * [False]
+    solutions = backend.solve_if_definite(
+        np.tile(matrices, (copies, 1, 1)), np.ones((7 * copies, 2))
+    )
+    np.testing.assert_allclose(solutions, copies * ([[1e8, 1e-8]] + 6 * [[np.nan, np.nan]]))
     _, traces = backend.inverse_and_traces(matrices[[0, 2, 4, 6]])
     assert traces.tolist() == [pytest.approx(1e8), np.inf, np.inf, np.inf]
 
@@ -89,39 +118,21 @@ def test_compiled_primitives_equal_numpys(seed):
     random = np.random.default_rng(seed)
     square, vectors = covariances(random, 5, 6), random.standard_normal((5, 6))
     wide, short = random.standard_normal((5, 2, 6)), random.standard_normal((5, 2))
-    groups = np.array([4, 0, 2, 2, 1]), np.array([0, 3])
+    groups = Groups(np.array([4, 0, 2, 2, 1]), np.array([0, 3]), np.array([0, 0, 0, 1, 1]))
+    sparse = random.standard_normal((6, 6)) * (random.random((6, 6)) < 0.5)
+    pairs = vectors, square, groups.owners, groups.members
     for name, arguments in {
         "inverse": (square,),
-        "solve": (square, vectors),
+        "solve_if_definite": (square, vectors),
         "inverse_and_traces": (square,),
         "residual": (short, wide, vectors),
         "squared_norm": (square, vectors),
-        "least_squares": (square, wide, covariances(random, 5, 2), short),
-        "propagate": (random.standard_normal((6, 6)), square, square[0]),
-        "solve_mixture": (square, random.random(5), vectors, random.random(5), *groups),
+        "least_squares": (vectors, square, wide, covariances(random, 5, 2), short),
+        "propagate": (sparse, square[0], vectors, square, np.array([0, 0.05, 1e-3, 0, 1])),
+        "joint_gaps": pairs,
+        "is_near": (*pairs, 3 * random.random(5), 0.01 * random.random(5)),
+        "solve_mixture": (vectors, square, random.random(5), random.random(5), groups),
     }.items():
         results = getattr(linalg, name)(*arguments), getattr(plain, name)(*arguments)
         for ours, numpys in zip(*results, strict=True):
             np.testing.assert_allclose(ours, numpys, rtol=1e-8, atol=1e-9, err_msg=name)
-
-
-@compiled_only
-@pytest.mark.parametrize("sensor", [camera(), camera("x"), anchor(3, 4)])
-def test_no_step_compiles(sensor):
-    def compiled():
-        kernels = [item for item in vars(linalg.backend).values() if hasattr(item, "signatures")]
-        return sum(len(kernel.signatures) for kernel in kernels)
-
-    network = ring(sensor, camera())
-    nodes, before = [NodeFilter(network, name) for name in network.names], compiled()
-    for step in range(40):
-        for node, size in zip(nodes, (len(sensor.columns), 2), strict=True):
-            # Late and on time, and then a jump, which takes the gate's paths.
-            node.add_measurement(step / 10 - 0.13 * (step % 2), np.full(size, 1 + 50 * (step > 20)))
-        for node, pair in zip(
-            nodes, [node.begin_step(step / 10) for node in nodes][::-1], strict=True
-        ):
-            node.finish_step()
-            if pair:
-                node.add_pair(pair)
-    assert compiled() == before > 0

@@ -48,23 +48,19 @@ def _activate(venv: Path) -> None:
 
 
 def _fill_numba_cache(venv: Path) -> None:
-    """Compile the matrix primitives now, so that no command has to."""
-    sources = sorted(
-        file
-        for pattern in ("linalg*.py", "linalg*/*.py")
-        for file in (PACKAGE / "filtering").glob(pattern)
-    )
+    """Compile the kernels now, so that no command has to."""
+    sources = sorted(PACKAGE.rglob("compiled.py"))
     # Numba drops its cache when the time of a source changes, or its own version does.
     files = [*sources, venv / "complete"]
-    wanted = "".join(f"{file.name} {file.stat().st_mtime_ns}\n" for file in files)
+    wanted = "".join(f"{file.parent.name} {file.stat().st_mtime_ns}\n" for file in files)
     stamp = venv / "compiled"
     if not sources or virtualenv.read_stamp(stamp) == wanted:
         return
     # Written first: this is only a cache, so a second ./run need neither wait nor repeat it.
     stamp.write_text(wanted)
-    announce("compiling the matrix primitives")
+    announce("compiling numba's kernels")
     try:
-        run_tool([sys.executable, "-m", "rdkf_ros.filtering.linalg"], log=venv.parent / "numba.log")
+        run_tool([sys.executable, "-m", "rdkf_ros.tracking"], log=venv.parent / "numba.log")
     except RdkfError as error:
         announce(f"warning: {error}")
     except SystemExit:

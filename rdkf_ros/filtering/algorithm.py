@@ -5,7 +5,7 @@ A step is `correct` at the sensors, `trigger`, `hear` on the links, `fuse` and `
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Floats, Ints
+from rdkf_ros.common.arrays import Floats, Ints, smallest
 from rdkf_ros.filtering import linalg, steps
 from rdkf_ros.filtering.model import Model
 from rdkf_ros.filtering.pairs import NEVER, Pairs, Wiring
@@ -48,7 +48,7 @@ class Algorithm1:
 
     def hear(self, links: Ints, pairs: Pairs) -> None:
         """Take the pairs that came over some links. Late ones are carried to this step."""
-        for step in range(min(pairs.steps.tolist()), self.step):
+        for step in range(smallest(pairs.steps), self.step):
             late = (pairs.steps <= step).nonzero()[0]
             carried = pairs.take(late)
             carried.means, carried.information, _ = steps.predict(
@@ -60,30 +60,19 @@ class Algorithm1:
             slice(first, None) if first + len(links) == len(self.risk) else links + first, pairs
         )
 
-    def weights(self) -> Floats:
-        """π, before it is scaled to sum to 1. A neighbour that was never heard has none."""
-        self.pairs.steps[self.own] = self.step
-        return (self.pairs.steps[self.wiring.members] != NEVER).astype(float)
-
-    def offsets(self, weights: Floats) -> Floats:
-        """Each fused mean less its node's own."""
-        means, wiring = self.pairs.means, self.wiring
-        return means.take(wiring.members, 0) - means.take(wiring.owners, 0)
-
     def fuse(self) -> Floats:
         """Fuse at every node. Returns the covariances, and leaves the means in the own rows."""
-        pairs, wiring, weights = self.pairs, self.wiring, self.weights()
+        pairs = self.pairs
+        pairs.steps[self.own] = self.step
         shrinks = np.where(pairs.steps == self.step, 1.0, 1 / (1 + self.settings.delta))
-        shifts, covariances, _ = steps.fuse(
-            pairs.information,
-            shrinks,
-            self.offsets(weights),
-            weights,
-            wiring.members,
-            wiring.starts,
-        )
-        pairs.means[self.own] += shifts
+        # π, before it is scaled to sum to 1. A neighbour that was never heard has none.
+        weights = (pairs.steps != NEVER).astype(float)[self.wiring.fused.members]
+        pairs.means[self.own], covariances, _ = self.mix(shrinks, weights)
         return covariances
+
+    def mix(self, shrinks: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        pairs = self.pairs
+        return steps.fuse(pairs.means, pairs.information, shrinks, weights, self.wiring.fused)
 
     def predict(self, covariances: Floats) -> None:
         """Carry every row to the next step, from its covariance."""

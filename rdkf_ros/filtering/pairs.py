@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Floats, Ints
+from rdkf_ros.common.arrays import Floats, Groups, Ints
 
 # A step before all others, far enough from the limit of int64 to be subtracted from.
 NEVER = -(2**62)
@@ -45,9 +45,7 @@ class Wiring:
 
     count: int  # K
     subjects: Ints  # for each row, the index in the network of the node that it describes
-    members: Ints  # the rows that each node fuses, node after node, its own first
-    starts: Ints  # where each node's rows begin in `members`
-    owners: Ints  # for each item of `members`, the node that fuses it
+    fused: Groups  # for each node, the rows that it fuses, its own first
     link_senders: Ints  # for each link, the batch's node at its far end, or -1
     link_owners: Ints  # for each link, the node at its near end
 

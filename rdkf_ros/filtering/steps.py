@@ -6,7 +6,7 @@ differences of means only, and large coordinates cost no digits.
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.common.arrays import Flags, Floats, Groups
 from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.model import Model
 from rdkf_ros.filtering.settings import Settings
@@ -19,8 +19,7 @@ def correct(
 
     Also returns the surprise νᵀ(CΨ⁻¹Cᵀ + R)⁻¹ν, which is χ² distributed under the model.
     """
-    shifts, corrected, surprise = linalg.least_squares(information, matrices, weights, innovations)
-    return means + shifts, corrected, surprise
+    return linalg.least_squares(means, information, matrices, weights, innovations)
 
 
 def is_predictable(
@@ -32,27 +31,27 @@ def is_predictable(
 ) -> Flags:
     """The trigger's silence: ‖x - x̄‖²_Ω ≤ α and Ω/(1 + β) ≤ Ψ̄ ≤ (1 + δ) Ω."""
     near = linalg.squared_norm(information, means - expected_means) <= settings.alpha
+    if not np.count_nonzero(near):
+        return near
     low, high = 1 / (1 + settings.beta), 1 + settings.delta
     return near & linalg.is_between(expected_information, information, low, high)
 
 
 def fuse(
-    information: Floats, shrinks: Floats, offsets: Floats, weights: Floats, rows: Ints, starts: Ints
+    means: Floats, information: Floats, shrinks: Floats, weights: Floats, groups: Groups
 ) -> tuple[Floats, Floats, Floats]:
-    """Ω = Σ πⱼsⱼΩⱼ and Ω⁻¹ Σ πⱼsⱼΩⱼ(xⱼ - x) at each node, with π ∝ `weights` and Σ πⱼ = 1.
+    """Ω = Σ πⱼsⱼΩⱼ and x = Ω⁻¹ Σ πⱼsⱼΩⱼxⱼ in each group, with π ∝ `weights` and Σ πⱼ = 1.
 
-    `offsets` are the xⱼ - x from some point x of each node. Returns the fused mean's offset from
-    that point, Ω⁻¹, and its trace.
+    Returns x, Ω⁻¹, and its trace.
     """
-    return linalg.solve_mixture(information, shrinks, offsets, weights, rows, starts)
+    return linalg.solve_mixture(means, information, shrinks, weights, groups)
 
 
 def predict(
     model: Model, means: Floats, covariances: Floats, tolerances: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """A x, Ψ = (A Ω⁻¹Aᵀ + Q)⁻¹ - θI, and the θ for which γ(θ) = b."""
-    nominal = linalg.propagate(model.transition, covariances, model.noise)
-    return means.dot(model.transposed), *linalg.robust_inverse(nominal, tolerances)
+    return linalg.propagate(model.transition, model.noise, means, covariances, tolerances)
 
 
 def diagonals(matrices: Floats) -> Floats:

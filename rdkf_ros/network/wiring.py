@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rdkf_ros.common.arrays import Groups
 from rdkf_ros.filtering.pairs import Wiring
 from rdkf_ros.network.network import Network
 
@@ -29,4 +30,6 @@ def wire(network: Network, nodes: Sequence[int], runs: int = 1, *, links: bool) 
     if links:
         subjects = np.concatenate((subjects, np.tile(senders, runs)))
     kept = slice(None if links else 0)
-    return Wiring(count, subjects, members, starts, owners, in_bank[kept], owners[neighbours][kept])
+    return Wiring(
+        count, subjects, Groups(members, starts, owners), in_bank[kept], owners[neighbours][kept]
+    )

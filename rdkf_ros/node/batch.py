@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from rdkf_ros.common.errors import CollapseError, RdkfError
-from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.wiring import wire
 from rdkf_ros.node.estimates import Estimate
@@ -14,7 +13,7 @@ from rdkf_ros.node.local_filter import LocalFilter
 from rdkf_ros.node.pair_reader import PairReader
 from rdkf_ros.node.pair_writer import write_pairs
 from rdkf_ros.tracking.messages import Filters, Fused
-from rdkf_ros.tracking.tracker import make_filters
+from rdkf_ros.tracking.tracker import make_filters, warm_up
 
 # After a longer jump ahead the nodes start afresh, so that catching up takes bounded time.
 CATCH_UP_STEPS = 50
@@ -29,14 +28,14 @@ class NodeBatch:
     def __init__(self, nodes: Sequence[LocalFilter]) -> None:
         self.nodes, self.network = nodes, (network := nodes[0].network)
         self._wiring = wire(network, [network.indices[n.node.name] for n in nodes], links=True)
-        self._first_links = (self._wiring.starts - np.arange(len(nodes))).tolist()
+        self._first_links = (self._wiring.fused.starts - np.arange(len(nodes))).tolist()
         self._sensors = [(row, node) for row, node in enumerate(nodes) if node.node.sensor]
         self._reader = PairReader(network)
         self.filters: Filters | None = None
         self.fused: Fused | None = None  # Of the last step that was finished.
         self.collapses: dict[int, CollapseError] = {}  # By row. Those nodes have started afresh.
         self.steps, self.is_open, self._finished = 0, False, 0
-        linalg.warm_up(network.model.size)
+        warm_up(network)
 
     @property
     def step(self) -> int | None:
@@ -144,18 +143,19 @@ class NodeBatch:
 
     def _listen(self, filters: Filters) -> None:
         """Hand over each link's newest sound pair. Each is read once, whoever hears it."""
-        step, places = filters.step, {}
+        places: dict[int, int] = {}
         pairs: list[InfoPair] = []
-        due = [(row, pair) for row, node in enumerate(self.nodes) for pair in node.pairs.due(step)]
-        for _, pair in due:
-            if id(pair) not in places:
-                places[id(pair)] = len(pairs)
-                pairs.append(pair)
+        step, due = filters.step, []
+        for row, node in enumerate(self.nodes):
+            for pair in node.pairs.due(step):
+                if (place := places.setdefault(id(pair), len(pairs))) == len(pairs):
+                    pairs.append(pair)
+                due.append((row, pair, place))
         if not pairs:
             return
         (messages, faults), newest = self._reader.read(pairs), {}
-        for row, pair in due:
-            node, place = self.nodes[row], places[id(pair)]
+        for row, pair, place in due:
+            node = self.nodes[row]
             if (link := node.pairs.accept(pair, faults[place], step)) is not None:
                 newest[self._first_links[row] + link], node.is_informed = place, True
         if newest:

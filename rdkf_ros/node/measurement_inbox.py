@@ -57,7 +57,9 @@ class MeasurementInbox:
                 self._waiting.append(measurement)
             else:
                 scans.setdefault(measurement.time_ns, []).append(measurement)
-        return [scans[time_ns] for time_ns in sorted(scans)]
+        return (
+            [scans[time_ns] for time_ns in sorted(scans)] if len(scans) > 1 else [*scans.values()]
+        )
 
     def clear(self) -> None:
         self._waiting.clear()

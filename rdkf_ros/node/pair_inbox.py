@@ -81,7 +81,11 @@ class PairInbox:
 
     def due(self, step: int) -> list[InfoPair]:
         """Take the pairs up to `step`: link after link, and the oldest first."""
-        return [p for link in self.links.values() if link.waiting for p in self._due(link, step)]
+        due = []
+        for link in self.links.values():
+            if link.waiting:
+                due += self._due(link, step)
+        return due
 
     def accept(self, pair: InfoPair, fault: Fault | None, step: int) -> int | None:
         """Count a pair that is due. Returns its link's index if it is sound, and the newest."""

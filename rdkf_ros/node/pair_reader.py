@@ -1,13 +1,14 @@
 """`InfoPair`s as a batch's messages, and what is wrong with those that cannot be used."""
 
 import math
+import operator
 from collections.abc import Sequence
 
 import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering import linalg
-from rdkf_ros.filtering.linalg.plain import LARGEST
+from rdkf_ros.filtering.linalg.plain import LARGEST, is_definite
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import Network
 from rdkf_ros.node.info_pair import LONG_AGO, InfoPair
@@ -28,7 +29,12 @@ class PairReader:
     def __init__(self, network: Network) -> None:
         self._network, self._rules = network, rules_of(network)
         self._shapes = ((network.model.size,), (network.model.size,) * 2)
-        self._is_paper = network.settings.is_paper
+        self._is_paper, self._has_one_target = (
+            network.settings.is_paper,
+            not network.has_many_targets,
+        )
+        self._roster_id = self._rules.roster_id
+        self._usual_promise = int(min(network.heartbeat_steps, FOR_EVER))
 
     def form_fault(self, pair: InfoPair) -> Fault | None:
         """What is wrong with a message, but for the numbers of its pairs; `read` checks those."""
@@ -38,11 +44,11 @@ class PairReader:
             return "other_model", cause
         if not 0 <= pair.tolerance <= LARGEST_TOLERANCE:
             return "bad_tolerance", f"has the tolerance {pair.tolerance}"
-        if network.has_many_targets and pair.roster_id != self._rules.roster_id:
+        if network.has_many_targets and pair.roster_id != self._roster_id:
             return "other_sensors", "is from a file with other sensors; give all nodes the same one"
         if len(pair.others) > 4 * MOST_TRACKS:
             return "wrong_size", f"holds {len(pair.others)} tracks"
-        slots = self._rules.slot_count if pair.roster_id == self._rules.roster_id else None
+        slots = self._rules.slot_count if pair.roster_id == self._roster_id else None
         for track in (pair, *pair.others):
             if (track.q.shape, track.omega.shape) != self._shapes or (
                 track.origin is not None and track.origin.shape != track.q.shape
@@ -55,39 +61,46 @@ class PairReader:
                 return "bad_step", f"says its track began at step {track.restart_step}"
             if not NEVER <= track.birth_step <= -NEVER:
                 return "bad_step", f"says its track began at step {track.birth_step}"
-        if slots and not all(self._is_sound(sighting, pair.step) for sighting in pair.sightings):
-            return "bad_sighting", "passes on a measurement that its sensor cannot have made"
+        for sighting in pair.sightings if slots else ():
+            if not self._is_sound(sighting, pair.step):
+                return "bad_sighting", "passes on a measurement that its sensor cannot have made"
         return None
 
     def read(self, pairs: Sequence[InfoPair]) -> tuple[Messages, list[Fault | None]]:
         """A message for each pair, and what is wrong with its numbers. The caller sets `ends`."""
-        every, count = [*pairs, *(other for pair in pairs for other in pair.others)], len(pairs)
+        every, owners, count, is_plain = [*pairs], [*pairs], len(pairs), self._has_one_target
+        steps, promises, tolerances, holds = [], [], [], []
+        for pair in pairs:
+            steps.append(pair.step)
+            promises.append(pair.promise or self._usual_promise)
+            tolerances.append(pair.tolerance)
+            holds.append(pair.hold)
+            if pair.others or pair.sightings or pair.unheard or pair.roster_id != self._roster_id:
+                is_plain = False
+                every += pair.others
+                owners += [pair] * len(pair.others)
         means, information, faults = _numbers(every)
-        records, notes, is_plain = np.empty((count, 0), np.int64), {}, True
-        if not self._is_paper:
-            owners = [*pairs, *(pair for pair in pairs for _ in pair.others)]
+        if self._is_paper:
+            records, is_plain = np.empty((count, 0), np.int64), True
+        else:
             records = np.array(list(map(self._record, owners, every)))
-            is_plain = not self._network.has_many_targets and not any(
-                p.others or p.sightings or p.unheard or p.roster_id != self._rules.roster_id
-                for p in pairs
-            )
+        notes = {}
         tracks, end = Tracks(means, information, records), count
         for place, pair in enumerate(() if is_plain else pairs):
             rows, end = list(range(end, end + len(pair.others))), end + len(pair.others)
             faults[place] = next(filter(None, (faults[row] for row in (place, *rows))), None)
             notes[place] = self._note(pair, tracks, place, rows, every)
-        usual = int(min(self._network.heartbeat_steps, FOR_EVER))
-        steps, promises = np.array([(pair.step, pair.promise or usual) for pair in pairs]).T
+        if len(every) > count:
+            tracks = tracks.view(slice(count))
+        sent = np.array(steps)
         messages = Messages(
-            ends=steps,
-            steps=steps,
-            tolerances=np.array([pair.tolerance for pair in pairs], float),
-            holds=np.array([pair.hold for pair in pairs], bool),
-            promises=promises,
-            heads=tracks
-            if end == count
-            else Tracks(means[:count], information[:count], records[:count]),
-            notes=notes,
+            sent,
+            sent,
+            np.array(tolerances, float),
+            np.array(holds, bool),
+            np.array(promises),
+            tracks,
+            notes,
         )
         return messages, faults[:count]
 
@@ -106,7 +119,7 @@ class PairReader:
     def _note(
         self, pair: InfoPair, tracks: Tracks, head: int, rows: list[int], every: list[InfoPair]
     ) -> Note:
-        if pair.roster_id != self._rules.roster_id:  # It would not say what it has missed.
+        if pair.roster_id != self._roster_id:  # It would not say what it has missed.
             return Note(unheard=self._network.node(pair.sender).hears)
         if not self._network.has_many_targets:
             return Note(
@@ -138,19 +151,13 @@ class PairReader:
 def _numbers(pairs: list[InfoPair]) -> tuple[Floats, Floats, list[Fault | None]]:
     """The means and matrices, and for each pair what is wrong with them."""
     information = np.array([pair.omega for pair in pairs], float)
-    vectors = np.array([pair.q for pair in pairs], float)
+    means = linalg.solve_if_definite(information, np.array([pair.q for pair in pairs], float))
     faults: list[Fault | None] = [None] * len(pairs)
-    checks = zip(linalg.is_definite(information).tolist(), vectors.tolist(), strict=True)
-    for place, (is_definite, vector) in enumerate(checks):
-        if not is_definite or not math.hypot(*vector) < LARGEST * LARGEST_VALUE:
-            is_absurd = is_definite or not np.abs(pairs[place].omega).max() < LARGEST
-            faults[place] = _NOT_FINITE if is_absurd else _NOT_DEFINITE
-            information[place], vectors[place] = np.eye(len(vector)), 0.0
-    means, _ = linalg.solve(information, vectors)
-    for place, pair in enumerate(pairs):
-        if pair.origin is not None:
-            means[place] += pair.origin
     for place, mean in enumerate(means.tolist()):
+        if (origin := pairs[place].origin) is not None:
+            means[place] = mean = list(map(operator.add, mean, origin.tolist()))
         if not math.hypot(*mean) < LARGEST_VALUE:
-            faults[place] = _NOT_FINITE
+            matrix = information[place]
+            is_absurd = not np.abs(matrix).max() < LARGEST or is_definite(matrix[None]).item()
+            faults[place] = _NOT_FINITE if is_absurd else _NOT_DEFINITE
     return means, information, faults

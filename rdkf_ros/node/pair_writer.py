@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Floats
+from rdkf_ros.common.arrays import Floats, largest
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import Network
 from rdkf_ros.node.info_pair import LARGE_COORDINATE, LONG_AGO, InfoPair
@@ -43,7 +43,7 @@ def _fields(tracks: Tracks, step: int, *, is_anonymous: bool = False) -> list[_T
     means = tracks.means
     found: list[_Track] = []
     origins: list[Floats | None] = [None] * len(tracks)
-    if not np.maximum.reduce(np.abs(means), axis=None) < LARGE_COORDINATE:
+    if not largest(np.abs(means)) < LARGE_COORDINATE:
         is_large = np.abs(means).max(axis=1) >= LARGE_COORDINATE
         rounded = np.round(means) * is_large[:, None]
         means, origins = means - rounded, [o if o.any() else None for o in rounded]

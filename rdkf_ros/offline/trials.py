@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -52,6 +52,12 @@ class Paths:
         return sample_paths(self.system, self.prior, self.distortions, normals)
 
 
+@lru_cache(maxsize=1)
+def _sample(paths: Paths, runs: range) -> list[tuple[Floats, Floats]]:
+    """Kept, since all the filters run on one batch in turn."""
+    return list(paths.sample(runs))
+
+
 def batches(network: Network, runs: int, rows: int = BATCH_ROWS) -> list[range]:
     size = max(1, min(rows // len(network.nodes), 50))
     return [range(start, min(start + size, runs)) for start in range(0, runs, size)]
@@ -65,15 +71,17 @@ def run_distributed(network: Network, paths: Paths, runs: range, radio: Radio) -
     is_sensor = np.array([node.sensor is not None for node in network.nodes])
     kinds = np.c_[~is_sensor, is_sensor] / np.maximum([nodes - is_sensor.sum(), is_sensor.sum()], 1)
     outcome = _empty(count, paths.steps, nodes)
-    for step, (states, values) in enumerate(paths.sample(runs)):
+    errors = np.empty((2, count, nodes))  # Before fusion, and after.
+    for step, (states, values) in enumerate(_sample(paths, runs)):
         for group in groups:
             group.correct(team, values)
-        before = _squared_errors(team.filters.means, states)
+        truth = states.repeat(nodes, 0)
+        errors[0] = _squared_errors(team.filters.means, truth).reshape(count, nodes)
         senders, fused = team.step()
-        errors = np.stack((before, _squared_errors(fused.means, states)), axis=2)
-        outcome.by_run[:, step, :2] = errors.mean(axis=1)
+        errors[1] = _squared_errors(fused.means, truth).reshape(count, nodes)
+        outcome.by_run[:, step, :2] = errors.sum(axis=2).T / nodes
         outcome.by_run[:, step, 2] = np.bincount(senders // nodes, minlength=count) / nodes
-        outcome.by_node[...] += errors.sum(axis=0)
+        outcome.by_node[...] += errors.sum(axis=1).T
         if isinstance(team.filters, PaperFilters):
             risk = team.filters.algorithm.risk[: 2 * count * nodes].reshape(2, count, nodes)
             outcome.risk[step] = risk.sum(axis=1) @ kinds
@@ -87,7 +95,7 @@ def run_centralised(paths: Paths, runs: range, nodes: int) -> Outcome:
     gains = np.vstack([np.linalg.solve(r, c) for c, r in system.sensors.values()])
     means = np.tile(paths.prior.mean, (len(runs), 1))
     stages = system.stages(paths.prior.covariance)
-    for step, (states, values) in enumerate(paths.sample(runs)):
+    for step, (states, values) in enumerate(_sample(paths, runs)):
         means = means + (values - means @ matrix.T) @ gains @ next(stages).corrected
         errors = _squared_errors(means, states)
         outcome.by_run[:, step] = np.c_[errors, errors, np.ones(len(runs))]
@@ -125,8 +133,8 @@ class _SensorGroup:
 
 
 def _squared_errors(means: Floats, states: Floats) -> Floats:
-    errors = means.reshape(len(states), -1, states.shape[1]) - states[:, None]
-    return np.einsum("rns,rns->rn", errors, errors)
+    errors = means - states
+    return (errors * errors) @ np.ones(states.shape[1])
 
 
 def _empty(runs: int, steps: int, nodes: int) -> Outcome:

@@ -24,9 +24,9 @@ def screen(
         return Refusal(
             "wrong_size", f"a measurement has {values.size} values for {', '.join(columns)}"
         )
-    for column, value in zip(columns, values.tolist(), strict=True):
+    for place, value in enumerate(values.tolist()):
         if not abs(value) < LARGEST_VALUE:
-            return Refusal("not_finite", f"a measurement's {column} is {value}")
+            return Refusal("not_finite", f"a measurement's {columns[place]} is {value}")
     if sensor.covariance is None:
         covariance = measurement.covariance
         if covariance is None:

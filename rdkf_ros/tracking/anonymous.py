@@ -20,9 +20,8 @@ from rdkf_ros.tracking.tracks import (
     Tracks,
     blank_records,
     joined,
-    newest_sources,
 )
-from rdkf_ros.tracking.trigger import is_near
+from rdkf_ros.tracking.trigger import thresholds
 from rdkf_ros.tracking.updater import aged_terms, selector
 from rdkf_ros.tracking.views import views_of
 
@@ -123,12 +122,11 @@ class AnonymousTracks:
         tracks, told, settings = self.tracks, self._told, self._network.settings
         has_news = (tracks.records[:, SOURCES] > told.records[:, SOURCES]).any(axis=1)
         is_untold = tracks.records[:, SENIORITY] > told.records[:, SENIORITY]
-        factors = None if strictness == 1 else np.full(len(tracks), strictness)
-        gaps = linalg.squared_norm(tracks.information, tracks.means - told.means)
         is_due = told.records[:, LEASE] + self._delays(tracks) <= step + self._lease() // 2
-        wanted = is_untold | has_news & (
-            is_due | ~is_near(settings, gaps, tracks.information, told.information, factors)
-        )
+        both, rows = joined([tracks, told]), np.arange(len(tracks))
+        limits, lows = thresholds(settings, np.full(len(tracks), strictness))
+        near = linalg.is_near(both.means, both.information, rows, rows + len(rows), limits, lows)
+        wanted = is_untold | has_news & (is_due | ~near)
         return (wanted | (settings.alpha == 0)) & self.is_shown(step)
 
     def tell(self, rows: Ints) -> Tracks:
@@ -163,7 +161,7 @@ class AnonymousTracks:
         tracks = self.tracks
         records, delays = tracks.records, self._delays(tracks)
         # Where nobody can see, only a detection on its way here vouches for a track.
-        is_vouched = newest_sources(records) + delays >= step
+        is_vouched = records[:, SOURCES].max(axis=1) + delays >= step
         is_vouched |= ~views_of(self._network).is_hidden(tracks.means)
         return (records[:, SCORE] >= CONFIRMED) & (step <= records[:, LEASE] + delays) & is_vouched
 

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags, Floats, Ints
-from rdkf_ros.filtering import linalg
+from rdkf_ros.common.arrays import Flags, Floats, Groups
+from rdkf_ros.filtering import linalg, steps
 from rdkf_ros.filtering.steps import diagonals
 from rdkf_ros.network.lost_sigma import horizon_of
 from rdkf_ros.network.network import Network
@@ -69,18 +69,23 @@ class Ceiling:
         np.copyto(diagonals(covariances), self.variances, where=lost)
         return lost
 
-    def offsets_where_known(
-        self, means: Floats, information: Floats, weights: Floats, owners: Ints, starts: Ints
-    ) -> tuple[Floats, Floats]:
-        """For groups of pairs: a centre among the known positions, and each pair's offset from it.
+    def fuse(
+        self, means: Floats, information: Floats, shrinks: Floats, weights: Floats, groups: Groups
+    ) -> tuple[Floats, Floats, Floats]:
+        """`steps.fuse`, with each unknown position at the centre of its group's known ones.
 
-        An unknown position has the offset zero. Each group's first pair fills the gaps.
+        Where none is known, the group's first pair fills the gap.
         """
+        members, starts, owners = groups
+        means, information = means.take(members, 0), information.take(members, 0)
         known, centres = ~self.unknown(information) * weights[:, None], means[starts]
         totals = np.add.reduceat(known, starts)
         pull = np.add.reduceat(known * (means - centres[owners]), starts)
-        centres = centres + pull / np.where(totals > 0, totals, 1.0)
-        return centres, np.where(known > 0, means - centres[owners], 0.0)
+        centres += pull / np.where(totals > 0, totals, 1.0)
+        means, in_order = np.where(known > 0, means, centres[owners]), np.arange(len(members))
+        return steps.fuse(
+            means, information, shrinks[members], weights, Groups(in_order, starts, owners)
+        )
 
 
 @lru_cache(maxsize=16)

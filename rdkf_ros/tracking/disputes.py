@@ -149,10 +149,7 @@ class Disputes:
     def _present(self, row: int) -> Tracks:
         """A view of one row."""
         if row not in self._presents:
-            rows, here = self._rows, slice(row, row + 1)
-            self._presents[row] = Tracks(
-                rows.means[here], rows.information[here], rows.records[here]
-            )
+            self._presents[row] = self._rows.view(slice(row, row + 1))
         return self._presents[row]
 
     def _contest(self, row: int) -> Contest:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Floats, Ints
+from rdkf_ros.common.arrays import Floats, Groups, Ints
 from rdkf_ros.filtering import linalg, steps
 from rdkf_ros.network.network import Network
 from rdkf_ros.tracking.ceiling import ceiling_of
@@ -24,21 +24,19 @@ def separations(network: Network, first: Tracks, second: Tracks) -> tuple[Floats
 
 def merits(network: Network, traces: Floats) -> Floats:
     """Fusion weights, before they are scaled to sum to 1, from the traces of the covariances."""
-    return 1 / (traces * traces) if network.settings.weights == "informed" else np.ones(len(traces))
+    return traces**-2.0 if network.settings.weights == "informed" else np.ones(len(traces))
 
 
 def fuse_groups(network: Network, tracks: Tracks, owners: Ints) -> Tracks:
     """One track for each run of equal `owners`, which count up from 0."""
     starts = np.flatnonzero(np.diff(owners, prepend=-1))
     weights = merits(network, linalg.inverse_and_traces(tracks.information)[1])
-    centres, offsets = ceiling_of(network).offsets_where_known(
-        tracks.means, tracks.information, weights, owners, starts
-    )
-    shifts, covariances, _ = steps.fuse(
-        tracks.information, np.ones(len(owners)), offsets, weights, np.arange(len(owners)), starts
+    groups = Groups(np.arange(len(owners)), starts, owners)
+    means, covariances, _ = ceiling_of(network).fuse(
+        tracks.means, tracks.information, np.ones(len(owners)), weights, groups
     )
     records = np.maximum.reduceat(tracks.records, starts)
-    return Tracks(centres + shifts, linalg.inverse(covariances), records)
+    return Tracks(means, linalg.inverse(covariances), records)
 
 
 def fuse_two(network: Network, first: Tracks, second: Tracks) -> Tracks:

@@ -11,7 +11,10 @@ from rdkf_ros.tracking.tracks import SOURCES, Tracks, blank_records
 
 
 class Ledger:
-    """Each node's present track, what it last sent of it, and what each neighbour last sent."""
+    """Each node's present track, what it last sent of it, and what each neighbour last sent.
+
+    A mirror's sources are those that all its node's listeners have, whoever told them.
+    """
 
     def __init__(self, network: Network, wiring: Wiring, *, to_prior: bool) -> None:
         self._network, self._wiring, count = network, wiring, wiring.count
@@ -21,12 +24,10 @@ class Ledger:
         self.steps: Ints = np.full(len(rows), NEVER)
         self.holds: Flags = np.zeros(len(rows), bool)
         self.merits: Floats = np.zeros(len(rows))
-        # Views of the first rows.
-        self.own = Tracks(rows.means[:count], rows.information[:count], rows.records[:count])
+        # Views of the nodes' own rows, and of the mirrors and links.
+        self.own, self.others = rows.view(slice(count)), rows.view(slice(count, None))
         self.sources = self.own.records[:, SOURCES]
         self.is_holding = self.holds[count : 2 * count]
-        # The sources that all of each node's listeners have.
-        self.known = rows.records[count : 2 * count, SOURCES]
 
     def void(self, rows: Ints) -> None:
         """These links and mirrors are not of their node's present track."""

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.common.arrays import Flags, Floats, Ints, largest, smallest
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.filtering import linalg, steps
 from rdkf_ros.filtering.pairs import Wiring
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Measurement
-from rdkf_ros.tracking import fusion
+from rdkf_ros.tracking import bookkeeping, fusion
 from rdkf_ros.tracking.ceiling import ceiling_of
 from rdkf_ros.tracking.disputes import Disputes
 from rdkf_ros.tracking.ledger import Ledger
@@ -89,7 +89,7 @@ class OneTarget:
 
     def is_busy(self, step: int) -> Flags:
         """Whether some sensor has lately fed each node's track."""
-        return np.maximum.reduce(self.ledger.sources, axis=1) > step - self._rules.vote_steps
+        return self._is_fed(step - self._rules.vote_steps)
 
     def last_told(self) -> Ints:
         return self._trigger.told
@@ -111,19 +111,14 @@ class OneTarget:
 
     def hear(self, messages: Messages, step: int) -> None:
         ledger, heads = self.ledger, messages.heads
-        if min(messages.steps.tolist()) < step:
+        if smallest(messages.steps) < step:
             heads = fusion.carry(self._network, heads, step - messages.steps, messages.tolerances)
-        nodes, rows = (
-            self._wiring.link_owners[messages.ends],
-            messages.ends + 2 * self._wiring.count,
-        )
-        ledger.rows.put(rows, heads)
+        wiring, stored = self._wiring, ledger.rows
+        nodes, rows = wiring.link_owners[messages.ends], messages.ends + 2 * wiring.count
+        stored.put(rows, heads)
         # Within the gate by either matrix alone, a pair is within it by both, and near the others.
-        offsets = heads.means - ledger.own.means.take(nodes, 0)
-        gaps = linalg.squared_norm(
-            heads.information + ledger.own.information.take(nodes, 0), offsets
-        )
-        if self._disputes.contested or messages.notes or max(gaps.tolist()) > self._rules.pair_gate:
+        gaps = linalg.joint_gaps(stored.means, stored.information, rows, nodes)
+        if self._disputes.contested or messages.notes or largest(gaps) > self._rules.pair_gate:
             fits = self._sort_out(messages, nodes, gaps > self._rules.pair_gate, step)
             ledger.void(rows[~fits])
             if not fits.any():
@@ -133,7 +128,7 @@ class OneTarget:
         ledger.steps[rows], ledger.holds[rows] = step, messages.holds
         traces = linalg.inverse_and_traces(heads.information)[1]
         ledger.merits[rows] = fusion.merits(self._network, traces)
-        self._trigger.heard(messages, nodes, heads.records[:, SOURCES], step)
+        self._trigger.heard(messages, nodes, step)
         self._weighting.merge_records(step)
 
     def fuse(self, step: int) -> Fused:
@@ -144,8 +139,8 @@ class OneTarget:
             self._may_be_vague = True
         means, covariances, traces = self._mix(step)
         fed_since = step - self._rules.robust_steps - self._rules.hops
-        tolerances = self._own_tolerances * (np.maximum.reduce(ledger.sources, axis=1) > fed_since)
-        self._may_be_vague = not max(traces.tolist()) < network.lost_sigma**2
+        tolerances = self._own_tolerances * self._is_fed(fed_since)
+        self._may_be_vague = not largest(traces) < network.lost_sigma**2
         if self._may_be_vague:
             predicted = fusion.predict(network, means, covariances, tolerances)
             # A lost axis is shown at rest where it was lost, though the track coasts on.
@@ -202,18 +197,12 @@ class OneTarget:
         if (weighting := self._weighting.take(step)) is None:
             return own.means.copy(), covariances, traces
         ledger.merits[: wiring.count] = fusion.merits(self._network, traces)
-        weights, information = weighting[0] * ledger.merits[wiring.members], ledger.rows.information
-        centres, means = own.means, ledger.rows.means.take(wiring.members, 0)
-        if self._may_be_vague:
-            centres, offsets = self._ceiling.offsets_where_known(
-                means, information[wiring.members], weights, wiring.owners, wiring.starts
-            )
-        else:
-            offsets = means - centres.take(wiring.owners, 0)
-        shifts, covariances, traces = steps.fuse(
-            information, weighting[1], offsets, weights, wiring.members, wiring.starts
-        )
-        return centres + shifts, covariances, traces
+        weights, shrinks = weighting[0] * ledger.merits[wiring.fused.members], weighting[1]
+        fuse = self._ceiling.fuse if self._may_be_vague else steps.fuse
+        return fuse(ledger.rows.means, ledger.rows.information, shrinks, weights, wiring.fused)
+
+    def _is_fed(self, since: int) -> Flags:
+        return bookkeeping.is_fed(self.ledger.own.records, since)
 
     def _slack(self, step: int) -> Floats | float:
         """Ranges or bearings from afar give a wide track, which is not lost while they fix it."""
@@ -224,10 +213,11 @@ class OneTarget:
 
     def _predict_others(self) -> None:
         """The mirrors and the links."""
-        ledger, network, others = self.ledger, self._network, slice(self._wiring.count, None)
-        means, information = ledger.rows.means[others], ledger.rows.information[others]
+        ledger, network = self.ledger, self._network
+        means, information = ledger.others.means, ledger.others.information
         if network.settings.silence == "predicted":
             covariances, traces = linalg.inverse_and_traces(information)
+            others = slice(self._wiring.count, None)
             ledger.merits[others] = fusion.merits(network, traces)
             tolerances = self._tolerances[others]
             means[...], information[...], _ = fusion.predict(

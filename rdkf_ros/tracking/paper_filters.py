@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.common.arrays import Flags, Floats, Ints, largest
 from rdkf_ros.common.errors import CollapseError
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.filtering import linalg, steps
@@ -26,15 +26,11 @@ class _FromNoPrior(Algorithm1):
     network: Network
     has_unknown_axes = False
 
-    def offsets(self, weights: Floats) -> Floats:
+    def mix(self, shrinks: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
         if not self.has_unknown_axes:
-            return super().offsets(weights)
-        pairs, wiring = self.pairs, self.wiring
-        fused = pairs.means[wiring.members], pairs.information[wiring.members]
-        pairs.means[self.own], offsets = ceiling_of(self.network).offsets_where_known(
-            *fused, weights, wiring.owners, wiring.starts
-        )
-        return offsets
+            return super().mix(shrinks, weights)
+        pairs, ceiling = self.pairs, ceiling_of(self.network)
+        return ceiling.fuse(pairs.means, pairs.information, shrinks, weights, self.wiring.fused)
 
 
 class PaperFilters:
@@ -52,6 +48,10 @@ class PaperFilters:
         prior = network.prior.covariance.trace() if network.prior else 0.0
         self._collapsed_above = COLLAPSE * max(network.lost_sigma**2, prior)
         self.monitors = Monitors(network, wiring)
+        self._nobody, self._no_promises = (
+            np.zeros(wiring.count, bool),
+            np.full(wiring.count, FOR_EVER),
+        )
 
     @property
     def step(self) -> int:
@@ -90,7 +90,7 @@ class PaperFilters:
     def messages(self, senders: Ints) -> Messages:
         sent, count = self.algorithm.pairs.take(senders + self._wiring.count), len(senders)
         heads = Tracks(sent.means, sent.information, np.empty((count, 0), np.int64))
-        holds, promises = np.zeros(count, bool), np.full(count, FOR_EVER)
+        holds, promises = self._nobody[:count], self._no_promises[:count]
         return Messages(senders, sent.steps, sent.tolerances, holds, promises, heads, {})
 
     def hear(self, messages: Messages) -> None:
@@ -101,14 +101,14 @@ class PaperFilters:
     def fuse(self) -> Fused:
         algorithm, ceiling, own = self.algorithm, self._ceiling, self.algorithm.own
         covariances, traces = linalg.inverse_and_traces(algorithm.pairs.information)
-        if (largest := max(traces.tolist())) > self._collapsed_above:
+        if (widest := largest(traces)) > self._collapsed_above:
             self._handle_collapse(covariances, traces > self._collapsed_above)
-        is_vague = largest > self._network.lost_sigma**2 / (1 + self._network.settings.delta)
+        is_vague = widest > self._network.lost_sigma**2 / (1 + self._network.settings.delta)
         algorithm.has_unknown_axes = is_vague and self._is_starting
         covariances[own] = algorithm.fuse()
-        lost = np.zeros(self._wiring.count, bool)
+        lost = self._nobody
         if is_vague:
-            lost |= ceiling.exceeded(covariances[own]).any(axis=1)
+            lost = np.logical_or.reduce(ceiling.exceeded(covariances[own]), axis=1)
         if self._is_starting:
             self._located = self._located | ~lost
         means = algorithm.pairs.means

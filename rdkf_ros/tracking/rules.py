@@ -51,6 +51,10 @@ class Rules:
         self.hops = max(network.hops_from(sorted(network.sensors)[:1]).values(), default=0)
         self.vote_steps = VOTE_HEARTBEATS * max(self.refresh_steps, round(usual)) + self.hops
 
+        self.has_two_way_links = any(
+            not set(node.hears).isdisjoint(network.listeners[node.name]) for node in network.nodes
+        )
+
         # By name, so that the order of the file does not matter.
         self.sensors = sorted(network.sensors)
         self.slots = {name: k % MOST_SOURCES for k, name in enumerate(self.sensors)}

@@ -69,7 +69,8 @@ class SensorFeed:
         is_vague: bool,
     ) -> list[Refusal | None]:
         """Correct the tracks in place, or add a tentative one. Says why the present took none."""
-        sensor, refusals, seen = self._sensor, list[Refusal | None](), {}
+        refusals: list[Refusal | None] = []
+        sensor, seen = self._sensor, {}
         for place, measurement in enumerate(scan):
             observation = sensor.model.observation(sensor, measurement)
             is_zero = self.zeros.is_placeholder(measurement.is_zero, observation, step, present)

@@ -1,7 +1,6 @@
 """How much of a sensor is used, by how much it misses the estimate, and when that is a fault."""
 
 import math
-import operator
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.refusals import Refusal
@@ -64,11 +63,13 @@ class SensorMonitor:
             return
         values = miss.tolist()
         self._compared += 1
-        self._total = list(map(operator.add, self._total, values))
+        for place, value in enumerate(values):
+            self._total[place] += value
         if not refusal and surprise > 0:  # In units of σ, so that a vague track has little say.
             scale = math.sqrt(surprise) / (math.hypot(*values) or 1.0)
             self._count, self._scales = kept * self._count + 1, kept * self._scales + scale
-            self._recent = [kept * a + scale * b for a, b in zip(self._recent, values, strict=True)]
+            for place, value in enumerate(values):
+                self._recent[place] = kept * self._recent[place] + scale * value
             self._squares = kept * self._squares + surprise
 
     @property

@@ -4,9 +4,11 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.common.refusals import Refusal
+from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.pairs import Wiring
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Measurement
+from rdkf_ros.tracking import bookkeeping
 from rdkf_ros.tracking.many_targets import ManyTargets
 from rdkf_ros.tracking.messages import Filters, Fused, Messages, Note
 from rdkf_ros.tracking.one_target import OneTarget
@@ -21,6 +23,12 @@ def make_filters(
     """`tolerances` has one per node of the network. Only the paper's can do without links."""
     kind = PaperFilters if network.settings.is_paper else Tracker
     return kind(network, wiring, tolerances, step, to_prior=to_prior)
+
+
+def warm_up(network: Network) -> None:
+    """Compile or load the kernels, so that no step has to."""
+    linalg.warm_up(network.model.size)
+    bookkeeping.warm_up()
 
 
 class Tracker:

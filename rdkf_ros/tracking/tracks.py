@@ -32,7 +32,12 @@ class Tracks:
         arrays = self.means.take(rows, 0), self.information.take(rows, 0)
         return Tracks(*arrays, self.records.take(rows, 0), names)
 
+    def view(self, rows: slice) -> "Tracks":
+        return Tracks(self.means[rows], self.information[rows], self.records[rows])
+
     def put(self, rows: Ints | list[int] | slice, tracks: "Tracks") -> None:
+        if not isinstance(rows, slice) and len(rows) == 1:  # A slice is several times as quick.
+            rows = slice(row := int(rows[0]), row + 1)
         self.means[rows], self.information[rows] = tracks.means, tracks.information
         self.records[rows] = tracks.records
 
@@ -51,7 +56,3 @@ def blank_records(count: int, slots: int) -> Ints:
     records = np.full((count, slots + 3), NEVER)
     records[:, SCORE] = 0
     return records
-
-
-def newest_sources(records: Ints) -> Ints:
-    return np.maximum.reduce(records[:, SOURCES], axis=1)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.common.arrays import Flags, Floats, Ints, smallest
 from rdkf_ros.filtering.pairs import NEVER, Wiring
 from rdkf_ros.network.network import MISSED_HEARTBEATS, Network
 from rdkf_ros.tracking.messages import FOR_EVER, Messages
@@ -59,16 +59,14 @@ class Transmitter:
         # Whether a row's pairs reach all its node's listeners: for the mirrors, then the links.
         self.reaches_all: Flags = np.append(np.ones(wiring.count, bool), self._may_cover)
         self.covers = self.reaches_all[wiring.count :]
-        self.is_heard_back = bool(self.listens.any())
         self.is_covered: Flags = np.bincount(wiring.link_owners, self.covers, wiring.count) > 0
-        self.may_cover = bool(self.covers.any())
         # The step by which each link's next message was promised.
         self._expected: Ints = np.full(len(self._senders), step + self._heartbeats[1])
         self._unheard: dict[int, tuple[str, ...]] = {}
 
     def due(self, step: int, is_busy: Callable[[int], Flags]) -> Flags | None:
         """The nodes whose heartbeat is due, if there can be any."""
-        if step < min(self._due_if_busy.tolist()):
+        if step < smallest(self._due_if_busy):
             return None
         return (self._due_if_busy <= step) & ((self._due <= step) | is_busy(step) | self._is_missed)
 
@@ -80,9 +78,9 @@ class Transmitter:
 
     def unheard(self, senders: Ints, step: int) -> dict[int, tuple[str, ...]]:
         """By place in `senders`, the in-neighbours that have not kept their promise."""
-        if not self._is_watched or not np.count_nonzero(overdue := self._expected < step - 1):
+        if not self._is_watched or smallest(self._expected) >= step - 1:
             return {}
-        found = {}
+        found, overdue = {}, self._expected < step - 1
         for place, row in enumerate(senders.tolist()):
             links = range(self._links[row], self._links[row + 1])
             if names := tuple(self._senders[link] for link in links if overdue[link]):
@@ -94,9 +92,9 @@ class Transmitter:
             return
         links = messages.ends
         self._expected[links] = messages.promises + step
-        told = {int(links[k]): note.unheard for k, note in messages.notes.items() if note.unheard}
-        if not (told or self._unheard):
+        if not (messages.notes or self._unheard):
             return
+        told = {int(links[k]): note.unheard for k, note in messages.notes.items() if note.unheard}
         # What a listener said holds until it speaks again, or is gone itself.
         gone = step - MISSED_HEARTBEATS * self._heartbeats[1]
         ended = set(links.tolist()) | {

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rdkf_ros.common.arrays import Groups
 from rdkf_ros.filtering.linalg import plain
 
 if TYPE_CHECKING or os.environ.get("RDKF_NUMBA") == "0" or not find_spec("numba"):
@@ -27,15 +28,15 @@ else:
 COMPILED = backend is not plain
 
 inverse = backend.inverse
-solve = backend.solve
+solve_if_definite = backend.solve_if_definite
 inverse_and_traces = backend.inverse_and_traces
 residual = backend.residual
 squared_norm = backend.squared_norm
 least_squares = backend.least_squares
 propagate = backend.propagate
-is_definite = backend.is_definite
+joint_gaps = backend.joint_gaps
+is_near = backend.is_near
 is_between = backend.is_between
-robust_inverse = backend.robust_inverse
 solve_mixture = backend.solve_mixture
 
 
@@ -46,13 +47,13 @@ def warm_up(size: int) -> None:
     first = np.zeros(1, np.int64)
     for smaller in {1, 2, 3, size}:  # A measurement's covariance is inverted too.
         inverse(np.eye(smaller)[None].copy())
-    solve(matrices, vectors)
+    solve_if_definite(matrices, vectors)
     inverse_and_traces(matrices)
     residual(vectors, matrices, vectors)
     squared_norm(matrices, vectors)
-    least_squares(matrices, matrices, matrices, vectors)
-    propagate(matrices[0], matrices, matrices[0])
-    is_definite(matrices)
+    least_squares(vectors, matrices, matrices, matrices, vectors)
+    propagate(matrices[0], matrices[0], vectors, matrices, ones)
+    joint_gaps(vectors, matrices, first, first)
+    is_near(vectors, matrices, first, first, ones, ones)
     is_between(matrices, matrices, 0.5, 2.0)
-    robust_inverse(matrices, ones)
-    solve_mixture(matrices, ones, vectors, ones, first, first)
+    solve_mixture(vectors, matrices, ones, ones, Groups(first, first, first))

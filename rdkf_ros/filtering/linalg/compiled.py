@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.common.arrays import Flags, Floats, Groups, Ints
 from rdkf_ros.filtering.linalg.jit import Size, inlined, kernel
 from rdkf_ros.filtering.linalg.plain import (
     DEFINITE,
@@ -29,32 +29,37 @@ def inverse_and_traces(matrices: Floats) -> tuple[Floats, Floats]:
     return _inverse_and_traces(matrices, (0,) * matrices.shape[1])
 
 
-def solve(matrices: Floats, vectors: Floats) -> tuple[Floats, Floats]:
-    return _solve(matrices, vectors, (0,) * vectors.shape[1])
+def solve_if_definite(matrices: Floats, vectors: Floats) -> Floats:
+    return _solve_if_definite(matrices, vectors, (0,) * vectors.shape[1])
+
+
+def is_near(
+    means: Floats, matrices: Floats, rows: Ints, others: Ints, limits: Floats, lows: Floats
+) -> Flags:
+    return _is_near(means, matrices, rows, others, limits, lows, (0,) * means.shape[1])
 
 
 def least_squares(
-    bases: Floats, matrices: Floats, weights: Floats, vectors: Floats
+    means: Floats, bases: Floats, matrices: Floats, weights: Floats, vectors: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    return _least_squares(bases, matrices, weights, vectors, (0,) * bases.shape[1])
+    return _least_squares(means, bases, matrices, weights, vectors, (0,) * means.shape[1])
 
 
-def propagate(transition: Floats, covariances: Floats, noise: Floats) -> Floats:
-    return _propagate(transition, covariances, noise, (0,) * len(noise))
+def propagate(
+    transition: Floats, noise: Floats, means: Floats, covariances: Floats, tolerances: Floats
+) -> tuple[Floats, Floats, Floats]:
+    return _propagate(transition, noise, means, covariances, tolerances, (0,) * len(noise))
 
 
 def is_between(matrices: Floats, references: Floats, low: float, high: float) -> Flags:
     return _is_between(matrices, references, low, high, (0,) * matrices.shape[1])
 
 
-def robust_inverse(covariances: Floats, tolerances: Floats) -> tuple[Floats, Floats]:
-    return _robust_inverse(covariances, tolerances, (0,) * covariances.shape[1])
-
-
 def solve_mixture(
-    matrices: Floats, scales: Floats, vectors: Floats, weights: Floats, rows: Ints, starts: Ints
+    means: Floats, matrices: Floats, scales: Floats, weights: Floats, groups: Groups
 ) -> tuple[Floats, Floats, Floats]:
-    return _solve_mixture(matrices, scales, vectors, weights, rows, starts, (0,) * vectors.shape[1])
+    members, starts, _ = groups
+    return _solve_mixture(means, matrices, scales, weights, members, starts, (0,) * means.shape[1])
 
 
 @inlined
@@ -147,9 +152,29 @@ def squared_norm(matrices: Floats, vectors: Floats) -> Floats:
     return result
 
 
+@inlined
+def _gap(means: Floats, matrices: Floats, row: int, other: int, n: int) -> float:
+    gap = 0.0
+    for i in range(n):
+        total = 0.0
+        for j in range(n):
+            total += matrices[row, i, j] * (means[row, j] - means[other, j])
+        gap += total * (means[row, i] - means[other, i])
+    return gap
+
+
+@kernel
+def joint_gaps(means: Floats, matrices: Floats, rows: Ints, others: Ints) -> Floats:
+    result, n = np.empty(len(rows)), means.shape[1]
+    for k in range(len(rows)):
+        result[k] = _gap(means, matrices, rows[k], others[k], n)
+        result[k] += _gap(means, matrices, others[k], rows[k], n)
+    return result
+
+
 @kernel
 def _least_squares(
-    bases: Floats, matrices: Floats, weights: Floats, vectors: Floats, size: Size
+    means: Floats, bases: Floats, matrices: Floats, weights: Floats, vectors: Floats, size: Size
 ) -> tuple[Floats, Floats, Floats]:
     (count, m, _), n = matrices.shape, len(size)
     sums, pulls = bases.copy(), np.zeros((count, n))
@@ -167,28 +192,8 @@ def _least_squares(
     for row in range(count):
         for i in range(n):
             minima[row] -= pulls[row, i] * solutions[row, i]
+            solutions[row, i] += means[row, i]
     return solutions, sums, minima
-
-
-@kernel
-def _propagate(transition: Floats, covariances: Floats, noise: Floats, size: Size) -> Floats:
-    n = len(size)
-    result = np.empty_like(covariances)
-    half = np.empty((n, n))
-    for row in range(len(covariances)):
-        for i in range(n):
-            for j in range(n):
-                total = 0.0
-                for k in range(n):
-                    total += transition[i, k] * covariances[row, j, k]
-                half[i, j] = total
-        for i in range(n):
-            for j in range(i + 1):
-                total = noise[i, j]
-                for k in range(n):
-                    total += half[i, k] * transition[j, k]
-                result[row, i, j] = result[row, j, i] = total
-    return result
 
 
 @inlined
@@ -207,10 +212,10 @@ def _is_semidefinite(work: Floats, n: int) -> bool:
 
 
 @kernel
-def is_definite(matrices: Floats) -> Flags:
-    count, n, _ = matrices.shape
-    result, work = np.empty(count, np.bool_), np.empty((n, n))
-    for row in range(count):
+def _solve_if_definite(matrices: Floats, vectors: Floats, size: Size) -> Floats:
+    n = len(size)
+    result, work = _solve(matrices, vectors, size)[0], np.empty((n, n))
+    for row in range(len(matrices)):
         is_sound = True
         for i in range(n):
             is_sound &= SMALLEST < matrices[row, i, i] < LARGEST
@@ -219,7 +224,32 @@ def is_definite(matrices: Floats) -> Flags:
                 work[i, j] = matrices[row, i, j]
                 skew = work[i, j] - matrices[row, j, i]
                 is_sound &= skew * skew < SYMMETRIC**2 * work[i, i] * work[j, j]
-        result[row] = is_sound and _is_semidefinite(work, n)
+        if not (is_sound and _is_semidefinite(work, n)):
+            for i in range(n):
+                result[row, i] = np.nan
+    return result
+
+
+@kernel
+def _is_near(
+    means: Floats,
+    matrices: Floats,
+    rows: Ints,
+    others: Ints,
+    limits: Floats,
+    lows: Floats,
+    size: Size,
+) -> Flags:
+    n = len(size)
+    result, work = np.empty(len(rows), np.bool_), np.empty((n, n))
+    for k in range(len(rows)):
+        row, other = rows[k], others[k]
+        result[k] = limits[k] >= 0 and _gap(means, matrices, row, other, n) <= limits[k]
+        if result[k]:
+            for i in range(n):
+                for j in range(i + 1):
+                    work[i, j] = matrices[other, i, j] - lows[row] * matrices[row, i, j]
+            result[k] = _is_semidefinite(work, n)
     return result
 
 
@@ -233,7 +263,7 @@ def _is_between(matrices: Floats, references: Floats, low: float, high: float, s
             for j in range(n):
                 above[i, j] = matrices[row, i, j] - low * references[row, i, j]
                 below[i, j] = high * references[row, i, j] - matrices[row, i, j]
-        result[row] = _is_semidefinite(above, n) and (high == np.inf or _is_semidefinite(below, n))
+        result[row] = _is_semidefinite(above, n) and _is_semidefinite(below, n)
     return result
 
 
@@ -338,33 +368,74 @@ def _robust_inverse(covariances: Floats, tolerances: Floats, size: Size) -> tupl
 
 
 @kernel
+def _propagate(
+    transition: Floats,
+    noise: Floats,
+    means: Floats,
+    covariances: Floats,
+    tolerances: Floats,
+    size: Size,
+) -> tuple[Floats, Floats, Floats]:
+    """Most of a usual A is zero, and is skipped."""
+    n = len(size)
+    moved, nominal, half = np.zeros(means.shape), np.empty(covariances.shape), np.empty((n, n))
+    for row in range(len(means)):
+        for i in range(n):
+            for j in range(n):
+                half[i, j], nominal[row, i, j] = 0.0, noise[i, j]
+        for i in range(n):
+            for k in range(n):
+                factor = transition[i, k]
+                if factor != 0:
+                    moved[row, i] += factor * means[row, k]
+                    for j in range(n):
+                        half[i, j] += factor * covariances[row, k, j]
+        for i in range(n):
+            for k in range(n):
+                factor = transition[i, k]
+                if factor != 0:
+                    for j in range(n):
+                        nominal[row, i, j] += factor * half[j, k]
+        for i in range(n):
+            for j in range(i):
+                nominal[row, j, i] = nominal[row, i, j]
+    information, risk = _robust_inverse(nominal, tolerances, size)
+    return moved, information, risk
+
+
+@kernel
 def _solve_mixture(
+    means: Floats,
     matrices: Floats,
     scales: Floats,
-    vectors: Floats,
     weights: Floats,
-    rows: Ints,
+    members: Ints,
     starts: Ints,
     size: Size,
 ) -> tuple[Floats, Floats, Floats]:
     n, groups = len(size), len(starts)
-    matrix_means, vector_means = np.zeros((groups, n, n)), np.zeros((groups, n))
+    mixtures, pulls, offset = np.zeros((groups, n, n)), np.zeros((groups, n)), np.empty(n)
     for group in range(groups):
-        end = starts[group + 1] if group + 1 < groups else len(rows)
-        whole = 0.0
+        end = starts[group + 1] if group + 1 < groups else len(members)
+        whole, first = 0.0, np.uint64(members[starts[group]])
         for k in range(starts[group], end):
             whole += weights[k]
         for k in range(starts[group], end):
             if weights[k] == 0:
                 continue
-            row = np.uint64(rows[k])
+            row = np.uint64(members[k])
             weight = weights[k] / whole * scales[row]
+            for i in range(n):
+                offset[i] = means[row, i] - means[first, i]
             for i in range(n):
                 total = 0.0
                 for j in range(n):
                     term = weight * matrices[row, i, j]
-                    matrix_means[group, i, j] += term
-                    total += term * vectors[k, j]
-                vector_means[group, i] += total
-    solutions, inverses = _solve(matrix_means, vector_means, size)
+                    mixtures[group, i, j] += term
+                    total += term * offset[j]
+                pulls[group, i] += total
+    solutions, inverses = _solve(mixtures, pulls, size)
+    for group in range(groups):
+        for i in range(n):
+            solutions[group, i] += means[members[starts[group]], i]
     return solutions, inverses, _traces(inverses)

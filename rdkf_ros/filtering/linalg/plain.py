@@ -1,6 +1,6 @@
 """The primitives in NumPy. Matrices are (batch, n, n), vectors (batch, n).
 
-On one or two matrices, as in a live node, LAPACK is called directly: NumPy's checks around it
+On a few matrices, as in a live node, LAPACK is called directly: NumPy's checks around it
 cost several times the work.
 """
 
@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import lapack
 
-from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.common.arrays import Flags, Floats, Groups, Ints, smallest
 
 NEWTON_LIMIT = 100
 # Newton's method converges quadratically, so a step this small leaves an error under 1e-11.
@@ -23,6 +23,8 @@ SYMMETRIC = 1e-6
 DEFINITE = 1e-14
 # Its diagonal lies far inside what arithmetic can bear, and far outside what a filter makes.
 SMALLEST, LARGEST = 1e-40, 1e40
+# On up to this many matrices a loop in Python is quicker than a batched call.
+FEW = 8
 
 
 def inverse(matrices: Floats) -> Floats:
@@ -40,17 +42,20 @@ def inverse(matrices: Floats) -> Floats:
         return result
 
 
-def solve(matrices: Floats, vectors: Floats) -> tuple[Floats, Floats]:
-    """M⁻¹ v and M⁻¹."""
-    inverses = inverse(matrices)
-    return (inverses @ vectors[:, :, None])[:, :, 0], inverses
+def solve_if_definite(matrices: Floats, vectors: Floats) -> Floats:
+    """M⁻¹ v, or NaN unless `is_definite`."""
+    with np.errstate(all="ignore"):
+        solutions = (inverse(matrices) @ vectors[:, :, None])[:, :, 0]
+    solutions[~is_definite(matrices)] = np.nan
+    return solutions
 
 
 def inverse_and_traces(matrices: Floats) -> tuple[Floats, Floats]:
     """M⁻¹ and its trace, which is infinite where it is NaN or not positive."""
     inverses = inverse(matrices)
     sums = np.add.reduce(inverses.diagonal(0, 1, 2), axis=1)
-    sums[~(sums > 0)] = np.inf
+    if len(sums) and not smallest(sums) > 0:
+        sums[~(sums > 0)] = np.inf
     return inverses, sums
 
 
@@ -64,21 +69,45 @@ def squared_norm(matrices: Floats, vectors: Floats) -> Floats:
     return (vectors[:, None, :] @ matrices @ vectors[:, :, None]).ravel()
 
 
+def joint_gaps(means: Floats, matrices: Floats, rows: Ints, others: Ints) -> Floats:
+    """(x - x̄)ᵀ(M + M̄)(x - x̄), for each (x, M) of `rows` and (x̄, M̄) of `others`."""
+    offsets = means.take(rows, 0) - means.take(others, 0)
+    return squared_norm(matrices.take(rows, 0) + matrices.take(others, 0), offsets)
+
+
+def is_near(
+    means: Floats, matrices: Floats, rows: Ints, others: Ints, limits: Floats, lows: Floats
+) -> Flags:
+    """Likewise, whether (x - x̄)ᵀM(x - x̄) ≤ limit and low·M ≤ M̄. `lows` goes by row."""
+    own = matrices.take(rows, 0)
+    near = squared_norm(own, means.take(rows, 0) - means.take(others, 0)) <= limits
+    if len(places := near.nonzero()[0]):
+        floors = own.take(places, 0) * lows[rows[places], None, None]
+        near[places] = _is_semidefinite(matrices.take(others[places], 0) - floors)
+    return near
+
+
 def least_squares(
-    bases: Floats, matrices: Floats, weights: Floats, vectors: Floats
+    means: Floats, bases: Floats, matrices: Floats, weights: Floats, vectors: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Minimise dᵀB d + (v - C d)ᵀW (v - C d). Returns d, B + CᵀW C, and the minimum."""
+    """Minimise dᵀB d + (v - C d)ᵀW (v - C d). Returns x + d, B + CᵀW C, and the minimum."""
     columns = vectors[:, :, None]
     weighted, transposed = weights @ columns, matrices.transpose(0, 2, 1)
     sums, pulls = bases + transposed @ weights @ matrices, transposed @ weighted
     solutions = inverse(sums) @ pulls
     minima = vectors[:, None] @ weighted - pulls.transpose(0, 2, 1) @ solutions
-    return solutions[:, :, 0], sums, minima.ravel()
+    return means + solutions[:, :, 0], sums, minima.ravel()
 
 
-def propagate(transition: Floats, covariances: Floats, noise: Floats) -> Floats:
-    """A P Aᵀ + Q, with one A and one Q for the whole batch."""
-    return transition @ covariances @ transition.T + noise
+def propagate(
+    transition: Floats, noise: Floats, means: Floats, covariances: Floats, tolerances: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """A x, V⁻¹ - θI for V = A P Aᵀ + Q, and the θ for which γ(V⁻¹, θ) = b."""
+    nominal = transition @ covariances @ transition.T + noise
+    is_robust = np.count_nonzero(tolerances)
+    risk = _risk_parameters(nominal, tolerances) if is_robust else 0.0 * tolerances
+    inverses = inverse(nominal) - risk[:, None, None] * _identity(len(noise))
+    return means.dot(transition.T), 0.5 * (inverses + inverses.transpose(0, 2, 1)), risk
 
 
 def is_definite(matrices: Floats) -> Flags:
@@ -88,48 +117,39 @@ def is_definite(matrices: Floats) -> Flags:
         roots = np.where((diagonals > SMALLEST) & (diagonals < LARGEST), diagonals, np.nan) ** -0.5
         scaled = matrices * roots[:, :, None] * roots[:, None, :]
         is_symmetric = np.abs(scaled - scaled.transpose(0, 2, 1)).max(axis=(1, 2)) < SYMMETRIC
-        return is_symmetric & (_eigenvalues(scaled)[:, 0] > DEFINITE)
+        return is_symmetric & _is_semidefinite(scaled - DEFINITE * _identity(diagonals.shape[1]))
 
 
 def is_between(matrices: Floats, references: Floats, low: float, high: float) -> Flags:
-    """Whether low·R ≤ M ≤ high·R in the positive semidefinite order. `high` may be infinite."""
+    """Whether low·R ≤ M ≤ high·R in the positive semidefinite order."""
     result = _is_semidefinite(matrices - low * references)
-    if high < math.inf and (rows := result.nonzero()[0]).size:
+    if (rows := result.nonzero()[0]).size:
         result[rows] = _is_semidefinite(high * references.take(rows, 0) - matrices.take(rows, 0))
     return result
 
 
-def robust_inverse(covariances: Floats, tolerances: Floats) -> tuple[Floats, Floats]:
-    """P⁻¹ - θI, and the θ for which γ(P⁻¹, θ) = b."""
-    risk = (
-        _risk_parameters(covariances, tolerances)
-        if np.count_nonzero(tolerances)
-        else 0.0 * tolerances
-    )
-    inverses = inverse(covariances) - risk[:, None, None] * _identity(covariances.shape[1])
-    return 0.5 * (inverses + inverses.transpose(0, 2, 1)), risk
-
-
 def solve_mixture(
-    matrices: Floats, scales: Floats, vectors: Floats, weights: Floats, rows: Ints, starts: Ints
+    means: Floats, matrices: Floats, scales: Floats, weights: Floats, groups: Groups
 ) -> tuple[Floats, Floats, Floats]:
-    """Solve S d = mean(Sₖ vₖ), where S = mean(Sₖ) and Sₖ = scales[rowsₖ] · matrices[rowsₖ].
+    """Solve S x = mean(Sₖ xₖ) in each group, where S = mean(Sₖ) and Sₖ is a scaled matrix.
 
-    Each weighted mean is over one group of k, and the groups begin at `starts`. Returns d, S⁻¹
-    and its trace.
+    `weights` has one for each member of a group. Returns x, S⁻¹ and its trace.
     """
-    terms = matrices.take(rows, 0) * (weights * scales[rows])[:, None, None]
+    members, starts, owners = groups
+    terms = matrices.take(members, 0) * (weights * scales[members])[:, None, None]
     totals = np.add.reduceat(weights, starts)[:, None, None]
     inverses, sums = inverse_and_traces(np.add.reduceat(terms, starts) / totals)
+    vectors = means.take(members, 0)
+    firsts = vectors.take(starts, 0)
+    vectors -= firsts.take(owners, 0)
     pulls = np.add.reduceat(terms @ vectors[:, :, None], starts) / totals
-    return (inverses @ pulls)[:, :, 0], inverses, sums
+    return firsts + (inverses @ pulls)[:, :, 0], inverses, sums
 
 
 def _risk_parameters(covariances: Floats, tolerances: Floats) -> Floats:
     """Solved in u = θ·max p, so that scale does not matter."""
     eigenvalues = _eigenvalues(covariances)
-    if len(eigenvalues) <= 8:
-        # On so few numbers Python's floats are faster than NumPy's calls.
+    if len(eigenvalues) <= FEW:
         return np.array(list(map(_risk_parameter, eigenvalues.tolist(), tolerances.tolist())))
     largest = eigenvalues[:, -1]
     robust = tolerances > FIRST_ORDER
@@ -145,7 +165,11 @@ def _identity(size: int) -> Floats:
 
 
 def _is_semidefinite(matrices: Floats) -> Flags:
-    return _eigenvalues(matrices)[:, 0] >= 0
+    if len(matrices) > FEW:
+        return _eigenvalues(matrices)[:, 0] >= 0
+    # The shift lets a zero pivot pass. NaN reaches the last pivot, though LAPACK may not say so.
+    factors = map(lapack.dpotrf, matrices + 1e-300 * _identity(matrices.shape[1]))
+    return np.array([not failed and root.item(-1) > 0 for root, failed in factors], bool)
 
 
 def _eigenvalues(matrices: Floats) -> Floats:
