@@ -23,7 +23,11 @@ BACKENDS = {"compiled": ("1", 500), "NumPy alone": ("0", 50)}
 def python(tree, numba, *words):
     environment = os.environ | {"PYTHONPATH": str(tree), "RDKF_NUMBA": numba, "TQDM_DISABLE": "1"}
     command = [sys.executable, *map(str, words)]
-    return subprocess.check_output(command, cwd=tree, env=environment, text=True)
+    done = subprocess.run(
+        command, cwd=tree, env=environment, text=True, capture_output=True, check=False
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def study_seconds(tree, numba, runs):

@@ -20,6 +20,10 @@ class Algorithm1:
         self.pairs, self.step = pairs, step
         self.risk: Floats = np.zeros(len(wiring.subjects))  # θ of each row's last prediction
         self.own, self.mirrors = slice(wiring.count), slice(wiring.count, 2 * wiring.count)
+        self._shrinks = np.array(
+            [1 / (1 + settings.delta), 1.0]
+        )  # Of a silent pair, and a fresh one.
+        self._uniform: Floats = np.ones(len(wiring.fused.members))
 
     def correct(self, rows: Ints, values: Floats, matrices: Floats, weights: Floats) -> None:
         """Use the measurement y = C x + v, where v has the covariance R, at each of `rows`."""
@@ -64,9 +68,11 @@ class Algorithm1:
         """Fuse at every node. Returns the covariances, and leaves the means in the own rows."""
         pairs = self.pairs
         pairs.steps[self.own] = self.step
-        shrinks = np.where(pairs.steps == self.step, 1.0, 1 / (1 + self.settings.delta))
+        shrinks = self._shrinks.take(pairs.steps == self.step)
         # π, before it is scaled to sum to 1. A neighbour that was never heard has none.
-        weights = (pairs.steps != NEVER).astype(float)[self.wiring.fused.members]
+        weights = self._uniform
+        if smallest(pairs.steps) == NEVER:
+            weights = weights * (pairs.steps[self.wiring.fused.members] != NEVER)
         pairs.means[self.own], covariances, _ = self.mix(shrinks, weights)
         return covariances
 

@@ -6,7 +6,7 @@ differences of means only, and large coordinates cost no digits.
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags, Floats, Groups
+from rdkf_ros.common.arrays import Flags, Floats, Groups, largest
 from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.model import Model
 from rdkf_ros.filtering.settings import Settings
@@ -31,7 +31,7 @@ def is_predictable(
 ) -> Flags:
     """The trigger's silence: ‖x - x̄‖²_Ω ≤ α and Ω/(1 + β) ≤ Ψ̄ ≤ (1 + δ) Ω."""
     near = linalg.squared_norm(information, means - expected_means) <= settings.alpha
-    if not np.count_nonzero(near):
+    if not largest(near):
         return near
     low, high = 1 / (1 + settings.beta), 1 + settings.delta
     return near & linalg.is_between(expected_information, information, low, high)

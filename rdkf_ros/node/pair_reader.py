@@ -8,7 +8,7 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering import linalg
-from rdkf_ros.filtering.linalg.plain import LARGEST, is_definite
+from rdkf_ros.filtering.linalg.plain import LARGEST
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import Network
 from rdkf_ros.node.info_pair import LONG_AGO, InfoPair
@@ -157,7 +157,13 @@ def _numbers(pairs: list[InfoPair]) -> tuple[Floats, Floats, list[Fault | None]]
         if (origin := pairs[place].origin) is not None:
             means[place] = mean = list(map(operator.add, mean, origin.tolist()))
         if not math.hypot(*mean) < LARGEST_VALUE:
-            matrix = information[place]
-            is_absurd = not np.abs(matrix).max() < LARGEST or is_definite(matrix[None]).item()
-            faults[place] = _NOT_FINITE if is_absurd else _NOT_DEFINITE
+            faults[place] = _fault_of(information[place])
     return means, information, faults
+
+
+def _fault_of(matrix: Floats) -> Fault:
+    """Of a pair that gives no bearable mean."""
+    origin = linalg.solve_if_definite(matrix[None], np.zeros((1, len(matrix))))
+    return (
+        _NOT_DEFINITE if np.isnan(origin).any() and np.abs(matrix).max() < LARGEST else _NOT_FINITE
+    )

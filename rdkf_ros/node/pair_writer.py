@@ -47,9 +47,10 @@ def _fields(tracks: Tracks, step: int, *, is_anonymous: bool = False) -> list[_T
         is_large = np.abs(means).max(axis=1) >= LARGE_COORDINATE
         rounded = np.round(means) * is_large[:, None]
         means, origins = means - rounded, [o if o.any() else None for o in rounded]
-    vectors, oldest = (tracks.information @ means[:, :, None])[:, :, 0], step - LONG_AGO
+    oldest = step - LONG_AGO
     for row, record in enumerate(tracks.records.tolist()):
-        pair = origins[row], vectors[row], tracks.information[row]
+        omega = tracks.information[row]
+        pair = origins[row], omega.dot(means[row]), omega
         if not record:  # The paper's filter keeps none.
             found.append((NEVER, (LONG_AGO,) * 3, *pair, (), -NEVER, 0, "", False))
             continue

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import lapack
 
-from rdkf_ros.common.arrays import Flags, Floats, Groups, Ints, smallest
+from rdkf_ros.common.arrays import Flags, Floats, Groups, Ints, largest, smallest
 
 NEWTON_LIMIT = 100
 # Newton's method converges quadratically, so a step this small leaves an error under 1e-11.
@@ -43,10 +43,19 @@ def inverse(matrices: Floats) -> Floats:
 
 
 def solve_if_definite(matrices: Floats, vectors: Floats) -> Floats:
-    """M⁻¹ v, or NaN unless `is_definite`."""
+    """M⁻¹ v, or NaN unless M is symmetric, soundly positive definite, and of a bearable size."""
+    diagonals = matrices.diagonal(0, 1, 2)
     with np.errstate(all="ignore"):
+        roots = diagonals**-0.5
+        if not SMALLEST < smallest(diagonals) <= largest(diagonals) < LARGEST:
+            roots[(diagonals <= SMALLEST) | (diagonals >= LARGEST)] = np.nan
+        scaled = matrices * (roots[:, :, None] * roots[:, None, :])
+        is_sound = _is_semidefinite(scaled - DEFINITE * _identity(diagonals.shape[1]))
+        if not largest(skews := scaled - scaled.transpose(0, 2, 1)) < SYMMETRIC:
+            is_sound &= skews.max(axis=(1, 2)) < SYMMETRIC
         solutions = (inverse(matrices) @ vectors[:, :, None])[:, :, 0]
-    solutions[~is_definite(matrices)] = np.nan
+    if not smallest(is_sound):
+        solutions[~is_sound] = np.nan
     return solutions
 
 
@@ -110,16 +119,6 @@ def propagate(
     return means.dot(transition.T), 0.5 * (inverses + inverses.transpose(0, 2, 1)), risk
 
 
-def is_definite(matrices: Floats) -> Flags:
-    """Whether each matrix is symmetric, soundly positive definite, and of a bearable size."""
-    diagonals = matrices.diagonal(0, 1, 2)
-    with np.errstate(all="ignore"):
-        roots = np.where((diagonals > SMALLEST) & (diagonals < LARGEST), diagonals, np.nan) ** -0.5
-        scaled = matrices * roots[:, :, None] * roots[:, None, :]
-        is_symmetric = np.abs(scaled - scaled.transpose(0, 2, 1)).max(axis=(1, 2)) < SYMMETRIC
-        return is_symmetric & _is_semidefinite(scaled - DEFINITE * _identity(diagonals.shape[1]))
-
-
 def is_between(matrices: Floats, references: Floats, low: float, high: float) -> Flags:
     """Whether low·R ≤ M ≤ high·R in the positive semidefinite order."""
     result = _is_semidefinite(matrices - low * references)
@@ -151,12 +150,12 @@ def _risk_parameters(covariances: Floats, tolerances: Floats) -> Floats:
     eigenvalues = _eigenvalues(covariances)
     if len(eigenvalues) <= FEW:
         return np.array(list(map(_risk_parameter, eigenvalues.tolist(), tolerances.tolist())))
-    largest = eigenvalues[:, -1]
+    widest = eigenvalues[:, -1]
     robust = tolerances > FIRST_ORDER
-    ratios = eigenvalues / largest[:, None]
+    ratios = eigenvalues / widest[:, None]
     roots = 2 * np.sqrt(tolerances / (ratios * ratios).sum(axis=1))
     roots[robust] = _roots(ratios[robust], tolerances[robust])
-    return roots / largest
+    return roots / widest
 
 
 @cache
@@ -186,13 +185,13 @@ def _eigenvalues(matrices: Floats) -> Floats:
 
 def _risk_parameter(eigenvalues: list[float], tolerance: float) -> float:
     """`_risk_parameters` for one matrix."""
-    largest = eigenvalues[-1]
-    if not largest > max(-eigenvalues[0], 0.0):
+    widest = eigenvalues[-1]
+    if not widest > max(-eigenvalues[0], 0.0):
         return math.nan
-    ratios = [eigenvalue / largest for eigenvalue in eigenvalues]
+    ratios = [eigenvalue / widest for eigenvalue in eigenvalues]
     first_order = 2 * math.sqrt(tolerance) / math.hypot(*ratios)
     if tolerance <= FIRST_ORDER:
-        return first_order / largest
+        return first_order / widest
     odds = 2 * (math.sqrt(tolerance) + tolerance)
     highest = min(odds / (1 + odds), first_order)
     # The next term of γ's series gives a start within about 1%.
@@ -209,7 +208,7 @@ def _risk_parameter(eigenvalues: list[float], tolerance: float) -> float:
         root = min(root * (1 - step), highest)
         if not abs(step) > NEWTON_STEP * (1 - root):
             break
-    return root / largest
+    return root / widest
 
 
 def _roots(ratios: Floats, tolerances: Floats) -> Floats:
