@@ -44,10 +44,15 @@ class Position(SensorModel):
 
     def reading(self, sensor: Sensor, values: Floats, noise: Floats) -> Reading:
         selector = _selector(sensor.axes)
-        unmeasured = np.diag(UNKNOWN_VARIANCE * (1 - selector.sum(axis=0)))
-        return Reading(values @ selector, selector.T @ noise @ selector + unmeasured)
+        covariance = selector.T.dot(noise).dot(selector) + _unmeasured(sensor.axes)
+        return Reading(values.dot(selector), covariance)
 
 
 @cache
 def _selector(axes: str) -> Floats:
     return np.eye(3)[[AXES.index(axis) for axis in axes]]
+
+
+@cache
+def _unmeasured(axes: str) -> Floats:
+    return np.diag([UNKNOWN_VARIANCE * (axis not in axes) for axis in AXES])
