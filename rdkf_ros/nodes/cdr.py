@@ -5,7 +5,7 @@ and read here. A test holds every one of them against rclpy's own conversion.
 """
 
 import struct
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -29,12 +29,6 @@ def _layout(codes: str, place: int) -> struct.Struct:
     return struct.Struct(padded)
 
 
-@lru_cache(maxsize=4096)  # Names, frames and the keys of diagnostics keep coming back.
-def _string(text: str) -> bytes:
-    data = text.encode(errors="replace").replace(b"\0", b"?")  # A zero would end it.
-    return _COUNT.pack(len(data) + 1) + data + b"\0"
-
-
 class Writer:
     def __init__(self) -> None:
         self._data = bytearray(LITTLE_ENDIAN + b"\0\0")
@@ -43,7 +37,8 @@ class Writer:
         self._data += _layout(codes, len(self._data) % 8).pack(*values)
 
     def text(self, text: str) -> None:
-        self._data += bytes(-len(self._data) % 4) + _string(text)
+        data = text.encode(errors="replace").replace(b"\0", b"?")  # A zero would end it.
+        self._data += bytes(-len(self._data) % 4) + _COUNT.pack(len(data) + 1) + data + b"\0"
 
     def header(self, time_ns: int, frame: str) -> None:
         self.fields("iI", *divmod(time_ns, NANOSECONDS))
