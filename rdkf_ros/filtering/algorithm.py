@@ -20,9 +20,8 @@ class Algorithm1:
         self.pairs, self.step = pairs, step
         self.risk: Floats = np.zeros(len(wiring.subjects))  # θ of each row's last prediction
         self.own, self.mirrors = slice(wiring.count), slice(wiring.count, 2 * wiring.count)
-        self._shrinks = np.array(
-            [1 / (1 + settings.delta), 1.0]
-        )  # Of a silent pair, and a fresh one.
+        # Of a silent pair, and of a fresh one.
+        self._shrinks = np.array([1 / (1 + settings.delta), 1.0])
         self._uniform: Floats = np.ones(len(wiring.fused.members))
 
     def correct(self, rows: Ints, values: Floats, matrices: Floats, weights: Floats) -> None:

@@ -29,10 +29,7 @@ class PairReader:
     def __init__(self, network: Network) -> None:
         self._network, self._rules = network, rules_of(network)
         self._shapes = ((network.model.size,), (network.model.size,) * 2)
-        self._is_paper, self._has_one_target = (
-            network.settings.is_paper,
-            not network.has_many_targets,
-        )
+        self._is_paper = network.settings.is_paper
         self._roster_id = self._rules.roster_id
         self._usual_promise = int(min(network.heartbeat_steps, FOR_EVER))
 
@@ -68,7 +65,8 @@ class PairReader:
 
     def read(self, pairs: Sequence[InfoPair]) -> tuple[Messages, list[Fault | None]]:
         """A message for each pair, and what is wrong with its numbers. The caller sets `ends`."""
-        every, owners, count, is_plain = [*pairs], [*pairs], len(pairs), self._has_one_target
+        every, owners, count = [*pairs], [*pairs], len(pairs)
+        is_plain = not self._network.has_many_targets
         steps, promises, tolerances, holds = [], [], [], []
         for pair in pairs:
             steps.append(pair.step)
@@ -163,7 +161,5 @@ def _numbers(pairs: list[InfoPair]) -> tuple[Floats, Floats, list[Fault | None]]
 
 def _fault_of(matrix: Floats) -> Fault:
     """Of a pair that gives no bearable mean."""
-    origin = linalg.solve_if_definite(matrix[None], np.zeros((1, len(matrix))))
-    return (
-        _NOT_DEFINITE if np.isnan(origin).any() and np.abs(matrix).max() < LARGEST else _NOT_FINITE
-    )
+    is_unsound = np.isnan(linalg.solve_if_definite(matrix[None], np.zeros((1, len(matrix))))).any()
+    return _NOT_DEFINITE if is_unsound and np.abs(matrix).max() < LARGEST else _NOT_FINITE

@@ -55,7 +55,7 @@ class Sensor:
         return self.model.columns(self.axes)
 
 
-@dataclass(eq=False, slots=True)  # Frozen, it would take five times as long to make.
+@dataclass(eq=False, slots=True)  # A frozen one is slower to make.
 class Measurement:
     """`values` follow `Sensor.columns`. The rest counts only where the sensor lacks it."""
 

@@ -92,9 +92,9 @@ class Transmitter:
             return
         links = messages.ends
         self._expected[links] = messages.promises + step
-        if not (messages.notes or self._unheard):
-            return
         told = {int(links[k]): note.unheard for k, note in messages.notes.items() if note.unheard}
+        if not (told or self._unheard):
+            return
         # What a listener said holds until it speaks again, or is gone itself.
         gone = step - MISSED_HEARTBEATS * self._heartbeats[1]
         ended = set(links.tolist()) | {
