@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support import anchor, camera, many, ring, run, run_apart, seconds, sense, spoil
 
+from rdkf_ros import NodeFilter
 from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.wiring import wire
@@ -125,4 +126,9 @@ def test_no_step_compiles(network):
     run(network, rows)
     for late in (0, 1):
         run_apart(network, rows, late=late)
+    node, size = NodeFilter(network, "n0"), len(network.sensors["n0"].columns)
+    for step in range(40):  # Every other measurement is over a step late.
+        node.add_measurement(step / 10 - 0.13 * (step % 2), np.full(size, 1 + 50 * (step > 20)))
+        node.begin_step(step / 10)
+        node.finish_step()
     assert compiled() == before > 0
