@@ -18,7 +18,7 @@ from geometry_msgs.msg import PointStamped
 from namespaces import BASE, Hosts
 from observer import Observer, cost
 
-from rdkf_ros.nodes.conversions import set_stamp
+from rdkf_ros.ros.serialisation.conversions import set_stamp
 
 NETWORK = """\
 period: {period}
@@ -75,7 +75,7 @@ class Team:
         host = (
             sys.executable,
             "-m",
-            "rdkf_ros.nodes.host",
+            "rdkf_ros.ros.hosting.host",
             f"--network={self.file}",
             f"--nodes={name}",
         )

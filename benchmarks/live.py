@@ -28,9 +28,9 @@ from rdkf_ros.bootstrap import paper_network_file
 from rdkf_ros.config.reader import load_network
 from rdkf_ros.config.writer import generated_network_text
 from rdkf_ros.filtering import linalg
-from rdkf_ros.nodes.base import best_effort
-from rdkf_ros.nodes.cdr import Reader
-from rdkf_ros.nodes.plan import some_of
+from rdkf_ros.ros.hosting.base import best_effort
+from rdkf_ros.ros.serialisation.cdr import Reader
+from rdkf_ros.ros.starting.plan import some_of
 from rdkf_ros.simulation.paper_network import random_network
 
 SETTLING_SECONDS = 5

@@ -18,11 +18,11 @@ from recordings import data_folder
 from sensor_msgs.msg import Range
 
 from rdkf_ros.config.reader import load_network
-from rdkf_ros.nodes.conversions import set_stamp
-from rdkf_ros.nodes.plan import Process
 from rdkf_ros.offline.playback import play
 from rdkf_ros.offline.score import Score
 from rdkf_ros.offline.sources import load_recording
+from rdkf_ros.ros.serialisation.conversions import set_stamp
+from rdkf_ros.ros.starting.plan import Process
 
 
 def play_live(path, network, rows):
@@ -33,7 +33,7 @@ def play_live(path, network, rows):
         for name in network.sensors
     }
     hosts = [
-        subprocess.Popen([sys.executable, "-m", "rdkf_ros.nodes.host", *process.arguments()])
+        subprocess.Popen([sys.executable, "-m", "rdkf_ros.ros.hosting.host", *process.arguments()])
         for name in network.names
         for process in [Process(network=path, nodes=(name,), parent=os.getpid())]
     ]

@@ -17,7 +17,7 @@ from observer import Observer, cost, use_a_private_domain
 
 from rdkf_ros.bootstrap import share_directory
 from rdkf_ros.config.reader import load_network
-from rdkf_ros.nodes.plan import Process
+from rdkf_ros.ros.starting.plan import Process
 
 SAMPLES = 60
 # Half of the smallest object that Python can leak.
@@ -27,7 +27,7 @@ OBJECTS_PER_STEP = 0.1
 # also tells how many objects it holds, whenever it is sent a line.
 HOST = """
 import gc, sys, threading
-from rdkf_ros.nodes.host import main
+from rdkf_ros.ros.hosting.host import main
 
 def answer():
     for _ in open(0, closefd=False):

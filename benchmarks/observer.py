@@ -12,8 +12,8 @@ from nav_msgs.msg import Odometry
 from rclpy.experimental import EventsExecutor
 
 from rdkf_ros.bootstrap.isolation import stay_on_this_machine
-from rdkf_ros.nodes.base import best_effort
-from rdkf_ros.nodes.reporter import read_reports
+from rdkf_ros.ros.filter.reporter import read_reports
+from rdkf_ros.ros.hosting.base import best_effort
 from rdkf_ros.sensors.messages import point_of, stamp_ns
 
 

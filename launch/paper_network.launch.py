@@ -8,9 +8,9 @@ from launch.actions import DeclareLaunchArgument
 
 from rdkf_ros.bootstrap import paper_network_file
 from rdkf_ros.bootstrap.layout import several_targets_file
-from rdkf_ros.nodes.launch_scope import scoped_description
-from rdkf_ros.nodes.launching import Arguments, actions, common_arguments
-from rdkf_ros.nodes.plan import Process, make_plan
+from rdkf_ros.ros.starting.launch_scope import scoped_description
+from rdkf_ros.ros.starting.launching import Arguments, actions, common_arguments
+from rdkf_ros.ros.starting.plan import Process, make_plan
 
 
 def start(context: LaunchContext) -> list[Any]:

@@ -6,9 +6,9 @@ from typing import Any
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument
 
-from rdkf_ros.nodes.launch_scope import scoped_description
-from rdkf_ros.nodes.launching import Arguments, actions, common_arguments
-from rdkf_ros.nodes.plan import Process, make_plan
+from rdkf_ros.ros.starting.launch_scope import scoped_description
+from rdkf_ros.ros.starting.launching import Arguments, actions, common_arguments
+from rdkf_ros.ros.starting.plan import Process, make_plan
 
 
 def start(context: LaunchContext) -> list[Any]:

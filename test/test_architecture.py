@@ -13,7 +13,7 @@ MAY_IMPORT = {layer: set(LAYERS[: place + 1]) for place, layer in enumerate(LAYE
     "bootstrap": {"bootstrap", "common", "process_control"},
     "drafting": {*LAYERS, "drafting"},
     "offline": {*LAYERS, "offline", "process_control"},
-    "nodes": {*LAYERS, "nodes", "bootstrap", "process_control", "msg", "srv"},
+    "ros": {*LAYERS, "ros", "bootstrap", "process_control", "msg", "srv"},
 }
 
 
@@ -32,11 +32,11 @@ def test_imports_point_one_way():
         assert layer in found or layer == "common"
 
 
-def test_all_but_the_nodes_imports_without_ros():
+def test_all_but_the_ros_folder_imports_without_ros():
     modules = [
         ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
         for path in PACKAGE.rglob("*.py")
-        if path.parent.name != "nodes" and path.stem not in ("__main__", "compiled", "jit")
+        if PACKAGE / "ros" not in path.parents and path.stem not in ("__main__", "compiled", "jit")
     ]
     blocked = ["rclpy", "rdkf_ros.msg", "rdkf_ros.srv", "std_msgs", "nav_msgs", "geometry_msgs"]
     program = (

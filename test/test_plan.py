@@ -11,7 +11,7 @@ from support import PAIR, ROOT, anchor, camera, ring, write
 from rdkf_ros import RdkfError
 from rdkf_ros.bootstrap import steps
 from rdkf_ros.filtering import linalg
-from rdkf_ros.nodes.plan import Process, make_plan, namespace_to_add
+from rdkf_ros.ros.starting.plan import Process, make_plan, namespace_to_add
 from rdkf_ros.simulation.scenes import simulate
 
 PAPER = ROOT / "config" / "paper_network.yaml"
@@ -30,7 +30,7 @@ def test_every_node_runs_once_and_every_role():
 @pytest.mark.parametrize("is_compiled", [False, True])
 def test_a_crowded_process_without_numba_gets_a_line(monkeypatch, is_compiled):
     plan = make_plan(Process(network=PAPER), processes=2)
-    monkeypatch.setattr("rdkf_ros.nodes.plan.NODES_PER_PROCESS", 49)
+    monkeypatch.setattr("rdkf_ros.ros.starting.plan.NODES_PER_PROCESS", 49)
     monkeypatch.setattr(linalg, "COMPILED", is_compiled)
     assert ["numba" in line for line in plan.notices()] == [True] * (not is_compiled)
 
@@ -53,7 +53,7 @@ def test_several_targets_that_cannot_be_simulated(tmp_path, text, fields, words)
 
 
 def test_a_process_without_parameter_services_gets_a_line(monkeypatch):
-    monkeypatch.setattr("rdkf_ros.nodes.plan.CROWDED", 99)
+    monkeypatch.setattr("rdkf_ros.ros.starting.plan.CROWDED", 99)
     assert (
         "parameter_services:=false" in make_plan(Process(network=PAPER), processes=1).notices()[0]
     )
@@ -172,6 +172,6 @@ def test_a_slow_start_says_what_it_is_doing_while_it_does_it(monkeypatch):
 
 @pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="Linux only")
 def test_processes_are_counted_by_the_cores_that_may_be_used(monkeypatch):
-    monkeypatch.setattr("rdkf_ros.nodes.plan.NODES_PER_PROCESS", 10)
+    monkeypatch.setattr("rdkf_ros.ros.starting.plan.NODES_PER_PROCESS", 10)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {1, 5, 7})
     assert len(make_plan(Process(network=PAPER)).processes) == 3

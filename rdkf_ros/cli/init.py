@@ -42,7 +42,7 @@ def _recorded(inputs: list[Path]) -> Draft:
 
 def _live(arguments: Namespace) -> Draft:
     require_ros()
-    from rdkf_ros.nodes.live_survey import survey_topics
+    from rdkf_ros.ros.watching.live_survey import survey_topics
 
     note(f"listening to the live topics for {arguments.duration:g} s")
     survey = survey_topics(arguments.duration, arguments.ros_arguments)

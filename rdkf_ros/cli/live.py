@@ -13,8 +13,8 @@ from rdkf_ros.bootstrap.isolation import stay_on_this_machine
 from rdkf_ros.bootstrap.layout import several_targets_file
 from rdkf_ros.cli.output import about, note, warn
 from rdkf_ros.common.errors import RdkfError
-from rdkf_ros.nodes.plan import Plan, Process, make_plan
 from rdkf_ros.offline.output import staged
+from rdkf_ros.ros.starting.plan import Plan, Process, make_plan
 
 DEMO_SECONDS = 30.0
 LOGGED_EVERY = 2.0  # Seconds between status lines, where they cannot overwrite each other.
@@ -67,7 +67,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _start(plan: Plan, arguments: Namespace, seconds: float) -> None:
-    from rdkf_ros.nodes import launcher
+    from rdkf_ros.ros.starting import launcher
 
     picture: Path | None = arguments.picture
     with launcher.started(plan, arguments.ros_arguments) as hosts:

@@ -13,7 +13,6 @@ from rdkf_ros.config.trajectory import split_choices
 from rdkf_ros.config.writer import to_yaml
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
-from rdkf_ros.nodes.plan import warm_up
 from rdkf_ros.offline import replay as replaying
 from rdkf_ros.offline import study_report
 from rdkf_ros.offline import tune as tuning
@@ -29,6 +28,7 @@ from rdkf_ros.offline.study_figures import draw_all
 from rdkf_ros.offline.target_truth import read_target_truth
 from rdkf_ros.offline.tune_picture import draw_tuning
 from rdkf_ros.process_control import all_cores
+from rdkf_ros.ros.starting.plan import warm_up
 from rdkf_ros.simulation.radio_network import Radio
 
 

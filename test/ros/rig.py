@@ -18,7 +18,7 @@ from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from support import write
 
-from rdkf_ros.nodes.plan import Process
+from rdkf_ros.ros.starting.plan import Process
 from rdkf_ros.sensors.messages import stamp_ns
 
 MS = 1_000_000
@@ -101,7 +101,7 @@ class Rig:
         plan = Process(network=path, nodes=nodes, roles=roles, parent=os.getpid(), **fields)
         arguments = ["-p", "use_sim_time:=true", "-p", "diagnostics_period:=0.02", *ros]
         arguments += ["-r", f"__ns:=/{namespace}"] if namespace else []
-        command = sys.executable, "-m", "rdkf_ros.nodes.host", *plan.arguments()
+        command = sys.executable, "-m", "rdkf_ros.ros.hosting.host", *plan.arguments()
         process = self.spawn(*command, "--ros-args", *arguments)
         self.watch(process, *(f"{namespace}/{name}".lstrip("/") for name in nodes))
         return process

@@ -13,7 +13,7 @@ from support import PAIR, write
 from rdkf_ros import NodeFilter, load_network
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.node.info_pair import LONG_AGO
-from rdkf_ros.nodes.pair_messages import write_info_pair
+from rdkf_ros.ros.serialisation.pair_messages import write_info_pair
 
 
 @pytest.fixture

@@ -13,8 +13,8 @@ from support import write
 from visualization_msgs.msg import Marker, MarkerArray
 
 from rdkf_ros import load_network
-from rdkf_ros.nodes.sensor_input import message_class
-from rdkf_ros.nodes.target_markers import ManyTargetMarkers
+from rdkf_ros.ros.display.target_markers import ManyTargetMarkers
+from rdkf_ros.ros.filter.sensor_input import message_class
 from rdkf_ros.sensors.messages import vector_of
 
 CORRIDOR = """\

@@ -16,7 +16,7 @@ from std_srvs.srv import Trigger
 from support import PAIR, ROOT, VECTORS, write
 from visualization_msgs.msg import Marker, MarkerArray
 
-from rdkf_ros.nodes.plan import Process
+from rdkf_ros.ros.starting.plan import Process
 from rdkf_ros.sensors.messages import stamp_ns
 
 LINKS = {"camera": (1, 1), "mast": (1, 1)}
@@ -153,7 +153,7 @@ def test_a_node_started_from_its_own_parameters_still_hears_the_others(rig):
 def test_a_host_behind_a_wrapper_runs_until_its_launcher_ends(rig):
     launcher = rig.spawn("sleep", 600)
     plan = Process(network=write(rig.folder, PAIR), nodes=("mast",), parent=launcher.pid)
-    host = rig.spawn(sys.executable, "-m", "rdkf_ros.nodes.host", *plan.arguments())
+    host = rig.spawn(sys.executable, "-m", "rdkf_ros.ros.hosting.host", *plan.arguments())
     rig.until(lambda: rig.count("mast", "steps"))
     rig.kill(launcher)
     assert host.wait(60) == 0

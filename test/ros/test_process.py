@@ -7,12 +7,15 @@ from rcl_interfaces.msg import Log
 from rig import point
 from support import PAIR, write
 
-from rdkf_ros.nodes.plan import Process
+from rdkf_ros.ros.starting.plan import Process
 
 # It prints by how many objects the heap grows in 600 turns of the loop, with a message in each.
 TURNS = """
 import gc, sys
-from rdkf_ros.nodes import loop, plan, process, tolerances
+from rdkf_ros.ros.hosting import loop
+from rdkf_ros.ros.starting import plan
+from rdkf_ros.ros.hosting import process
+from rdkf_ros.ros.filter import tolerances
 from std_msgs.msg import Empty
 loop.PATIENCE = 1e-3
 def objects():
@@ -32,7 +35,7 @@ with process.ros_session([]) as executor:
 """
 WITHOUT_WHAT_HUMBLE_LACKS = """
 import sys, rclpy.subscription
-from rdkf_ros.nodes.host import main
+from rdkf_ros.ros.hosting.host import main
 del rclpy.subscription.Subscription.get_publisher_count
 sys.modules["rclpy.experimental"] = None
 sys.exit(main("host"))

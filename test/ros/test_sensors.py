@@ -21,9 +21,9 @@ from std_msgs.msg import String
 from support import write
 
 from rdkf_ros import load_network
-from rdkf_ros.nodes.sensor_input import message_class
-from rdkf_ros.nodes.sensor_output import SensorOutput
-from rdkf_ros.nodes.tf import HAS_TF2, FrameFinder
+from rdkf_ros.ros.filter.sensor_input import message_class
+from rdkf_ros.ros.filter.tf import HAS_TF2, FrameFinder
+from rdkf_ros.ros.simulator.sensor_output import SensorOutput
 from rdkf_ros.sensors.sensor_reader import SensorReader
 from rdkf_ros.simulation.scenes import simulated_noise
 

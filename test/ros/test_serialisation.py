@@ -15,9 +15,9 @@ from rdkf_ros.msg import TrackPairs, Tracks
 
 from rdkf_ros.filtering.model import Model
 from rdkf_ros.node.info_pair import InfoPair
-from rdkf_ros.nodes import estimate_messages, pair_messages
-from rdkf_ros.nodes.estimate_messages import ODOMETRY, TRACK, Layout
-from rdkf_ros.nodes.reporter import read_reports
+from rdkf_ros.ros.filter.reporter import read_reports
+from rdkf_ros.ros.serialisation import estimate_messages, pair_messages
+from rdkf_ros.ros.serialisation.estimate_messages import ODOMETRY, TRACK, Layout
 from rdkf_ros.sensors.messages import stamp_ns
 from rdkf_ros.sensors.sensor_model import Observation
 from rdkf_ros.tracking.messages import Sighting

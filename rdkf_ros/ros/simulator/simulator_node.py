@@ -9,11 +9,17 @@ from rdkf_ros.common.arrays import Floats
 from rdkf_ros.config.trajectory import load_trajectory
 from rdkf_ros.network.network import Network
 from rdkf_ros.node.batch import CATCH_UP_STEPS
-from rdkf_ros.nodes.base import HostedNode
-from rdkf_ros.nodes.estimate_messages import ODOMETRY, TRACK, Layout, write_odometry, write_tracks
-from rdkf_ros.nodes.estimate_topics import estimate_topics
-from rdkf_ros.nodes.plan import USUAL_TARGETS, Process
-from rdkf_ros.nodes.sensor_output import SensorOutput
+from rdkf_ros.ros.filter.estimate_topics import estimate_topics
+from rdkf_ros.ros.hosting.base import HostedNode
+from rdkf_ros.ros.serialisation.estimate_messages import (
+    ODOMETRY,
+    TRACK,
+    Layout,
+    write_odometry,
+    write_tracks,
+)
+from rdkf_ros.ros.simulator.sensor_output import SensorOutput
+from rdkf_ros.ros.starting.plan import USUAL_TARGETS, Process
 
 QUEUE = 16
 

@@ -11,8 +11,8 @@ from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.node.local_filter import LocalFilter
-from rdkf_ros.nodes.base import Deliveries, best_effort, publisher_count
-from rdkf_ros.nodes.tf import HAS_TF2, FrameFinder
+from rdkf_ros.ros.filter.tf import HAS_TF2, FrameFinder
+from rdkf_ros.ros.hosting.base import Deliveries, best_effort, publisher_count
 from rdkf_ros.sensors.messages import TF_TOPIC, Scan, types_for
 from rdkf_ros.sensors.sensor_reader import SensorReader
 

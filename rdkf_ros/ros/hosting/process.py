@@ -16,14 +16,14 @@ from rclpy.utilities import remove_ros_args
 from rdkf_ros.bootstrap.steps import announced_if_slow
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.network.network import Network
-from rdkf_ros.nodes.base import HostedNode, parameters_of
-from rdkf_ros.nodes.filter_node import FilterNode
-from rdkf_ros.nodes.loop import Loop
-from rdkf_ros.nodes.plan import Process, warm_up
-from rdkf_ros.nodes.simulator import Simulator
-from rdkf_ros.nodes.tolerances import ToleranceService
-from rdkf_ros.nodes.visualiser import Visualiser
 from rdkf_ros.process_control import StopFlag, has_ended
+from rdkf_ros.ros.display.visualiser import Visualiser
+from rdkf_ros.ros.filter.filter_node import FilterNode
+from rdkf_ros.ros.filter.tolerances import ToleranceService
+from rdkf_ros.ros.hosting.base import HostedNode, parameters_of
+from rdkf_ros.ros.hosting.loop import Loop
+from rdkf_ros.ros.simulator.simulator_node import Simulator
+from rdkf_ros.ros.starting.plan import Process, warm_up
 
 _ROLES = {"simulator": Simulator, "tolerance_service": ToleranceService, "visualiser": Visualiser}
 

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rdkf_ros.common.errors import RdkfError
-from rdkf_ros.nodes.monitor import Monitor, Score
-from rdkf_ros.nodes.plan import Plan
-from rdkf_ros.nodes.process import ros_session
 from rdkf_ros.process_control import StopFlag, starting_children
+from rdkf_ros.ros.hosting.process import ros_session
+from rdkf_ros.ros.starting.plan import Plan
+from rdkf_ros.ros.watching.monitor import Monitor, Score
 
 GRACE_SECONDS = 2.0
 POLL_SECONDS = 0.1
@@ -43,7 +43,7 @@ def started(plan: Plan, ros_arguments: Sequence[str]) -> Iterator[Hosts]:
     try:
         with starting_children():
             for process in plan.processes:
-                command = [sys.executable, "-m", "rdkf_ros.nodes.host", *process.arguments()]
+                command = [sys.executable, "-m", "rdkf_ros.ros.hosting.host", *process.arguments()]
                 hosts.running.append(
                     subprocess.Popen([*command, *ros_arguments], stdout=sys.stderr)
                 )

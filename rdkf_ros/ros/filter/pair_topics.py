@@ -12,8 +12,8 @@ from rclpy.node import Node
 from rdkf_ros import msg
 from rdkf_ros.network.network import Network
 from rdkf_ros.node.info_pair import InfoPair
-from rdkf_ros.nodes.base import best_effort, publisher_count
-from rdkf_ros.nodes.pair_messages import write_info_pair, write_track_pairs
+from rdkf_ros.ros.hosting.base import best_effort, publisher_count
+from rdkf_ros.ros.serialisation.pair_messages import write_info_pair, write_track_pairs
 
 QUEUE = 16
 

@@ -18,7 +18,7 @@ def main(kind: str) -> int:
     use_one_thread()
     try:
         require_ros()
-        from rdkf_ros.nodes.process import run_process
+        from rdkf_ros.ros.hosting.process import run_process
 
         run_process(kind, sys.argv)
     except RdkfError as error:

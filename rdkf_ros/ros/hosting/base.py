@@ -14,7 +14,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.config.schema import schema
 from rdkf_ros.network.network import Timing
-from rdkf_ros.nodes.plan import Process
+from rdkf_ros.ros.starting.plan import Process
 
 RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service")
 # Parameters of a node that runs alone. In a host, the plan decides them.

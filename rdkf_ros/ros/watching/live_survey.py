@@ -10,8 +10,8 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from rdkf_ros.nodes.base import best_effort
-from rdkf_ros.nodes.process import ros_session
+from rdkf_ros.ros.hosting.base import best_effort
+from rdkf_ros.ros.hosting.process import ros_session
 from rdkf_ros.sensors.messages import SHORT_NAMES, STATIC_TF_TOPIC, TF_TOPIC, TF_TYPE
 from rdkf_ros.sensors.survey import Survey
 

@@ -7,12 +7,12 @@ from typing import Any
 from visualization_msgs.msg import MarkerArray
 
 from rdkf_ros.network.network import Network
-from rdkf_ros.nodes.base import Deliveries, HostedNode, best_effort
-from rdkf_ros.nodes.estimate_topics import estimate_topics
-from rdkf_ros.nodes.pair_topics import PairSubscription
-from rdkf_ros.nodes.plan import Process, some_of
-from rdkf_ros.nodes.scene import Scene
-from rdkf_ros.nodes.tf import HAS_TF2, FrameBroadcaster
+from rdkf_ros.ros.display.scene import Scene
+from rdkf_ros.ros.filter.estimate_topics import estimate_topics
+from rdkf_ros.ros.filter.pair_topics import PairSubscription
+from rdkf_ros.ros.filter.tf import HAS_TF2, FrameBroadcaster
+from rdkf_ros.ros.hosting.base import Deliveries, HostedNode, best_effort
+from rdkf_ros.ros.starting.plan import Process, some_of
 
 VIEW_FRAME = "rdkf_view"
 WATCHED = 5

@@ -8,8 +8,8 @@ from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.network.network import Network
 from rdkf_ros.node.pair_reader import LARGEST_TOLERANCE
-from rdkf_ros.nodes.base import HostedNode
-from rdkf_ros.nodes.plan import Process
+from rdkf_ros.ros.hosting.base import HostedNode
+from rdkf_ros.ros.starting.plan import Process
 from rdkf_ros.simulation.linear_network import local_tolerances
 from rdkf_ros.srv import ComputeTolerances
 

@@ -11,9 +11,9 @@ from sensor_msgs.msg import NavSatFix, NavSatStatus
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.msg import Tracks
 from rdkf_ros.network.network import Network
-from rdkf_ros.nodes.conversions import set_stamp
-from rdkf_ros.nodes.estimate_messages import position_in, write_odometry, write_tracks
-from rdkf_ros.nodes.tf import FrameBroadcaster
+from rdkf_ros.ros.filter.tf import FrameBroadcaster
+from rdkf_ros.ros.serialisation.conversions import set_stamp
+from rdkf_ros.ros.serialisation.estimate_messages import position_in, write_odometry, write_tracks
 from rdkf_ros.sensors.position import UNKNOWN_VARIANCE
 from rdkf_ros.tracking.rules import MOST_TRACKS
 

@@ -8,8 +8,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.network.network import Network, Node
-from rdkf_ros.nodes.markers import MarkerMaker, point
-from rdkf_ros.nodes.target_markers import ManyTargetMarkers, OneTargetMarkers
+from rdkf_ros.ros.display.markers import MarkerMaker, point
+from rdkf_ros.ros.display.target_markers import ManyTargetMarkers, OneTargetMarkers
 
 NAMED_NODES = 16
 RING_RADIUS, RING_DEPTH = 10.0, 4.0

@@ -8,7 +8,7 @@ from rclpy.node import Node
 
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.node.health import Health, Level
-from rdkf_ros.nodes.cdr import Reader, Writer
+from rdkf_ros.ros.serialisation.cdr import Reader, Writer
 
 STATUS_PREFIX = "rdkf: "
 

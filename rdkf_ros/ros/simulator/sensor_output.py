@@ -11,8 +11,8 @@ from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.network.network import Network
-from rdkf_ros.nodes.conversions import set_stamp
-from rdkf_ros.nodes.sensor_input import message_class
+from rdkf_ros.ros.filter.sensor_input import message_class
+from rdkf_ros.ros.serialisation.conversions import set_stamp
 from rdkf_ros.sensors.frames import inverse, transformed
 from rdkf_ros.sensors.messages import (
     COVARIANCE_KNOWN,

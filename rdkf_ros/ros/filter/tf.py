@@ -8,8 +8,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 
-from rdkf_ros.nodes.base import best_effort
-from rdkf_ros.nodes.conversions import set_stamp
+from rdkf_ros.ros.hosting.base import best_effort
+from rdkf_ros.ros.serialisation.conversions import set_stamp
 from rdkf_ros.sensors.frames import link_of, mount_of
 from rdkf_ros.sensors.messages import STATIC_TF_TOPIC, TF_TOPIC
 from rdkf_ros.sensors.sensor import Mount

@@ -10,10 +10,10 @@ from rclpy.node import Node
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering.model import NANOSECONDS
-from rdkf_ros.nodes.base import best_effort
-from rdkf_ros.nodes.estimate_topics import estimate_topics
-from rdkf_ros.nodes.plan import Plan
-from rdkf_ros.nodes.reporter import read_reports
+from rdkf_ros.ros.filter.estimate_topics import estimate_topics
+from rdkf_ros.ros.filter.reporter import read_reports
+from rdkf_ros.ros.hosting.base import best_effort
+from rdkf_ros.ros.starting.plan import Plan
 from rdkf_ros.sensors.messages import stamp_ns, vector_of
 
 Points = dict[str, Floats]  # By name. The one target's is empty.

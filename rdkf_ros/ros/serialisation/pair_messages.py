@@ -7,7 +7,7 @@ from typing import Any
 
 from rdkf_ros import msg
 from rdkf_ros.node.info_pair import InfoPair, pack, unpack
-from rdkf_ros.nodes.cdr import Reader, Writer
+from rdkf_ros.ros.serialisation.cdr import Reader, Writer
 from rdkf_ros.sensors.sensor_model import Observation
 from rdkf_ros.tracking.messages import Sighting
 

@@ -12,7 +12,7 @@ from visualization_msgs.msg import Marker
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering.model import AXES
 from rdkf_ros.network.network import Network
-from rdkf_ros.nodes.markers import Colour, MarkerMaker, point
+from rdkf_ros.ros.display.markers import Colour, MarkerMaker, point
 from rdkf_ros.sensors.messages import stamp_ns, vector_of
 
 PATH_POINTS, TRAIL_POINTS = 200, 40

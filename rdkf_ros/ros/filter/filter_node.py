@@ -18,15 +18,15 @@ from rdkf_ros.node.health import Level, counters
 from rdkf_ros.node.info_pair import InfoPair
 from rdkf_ros.node.local_filter import LocalFilter
 from rdkf_ros.node.schedule import Schedule
-from rdkf_ros.nodes.base import Deliveries, HostedNode
-from rdkf_ros.nodes.estimate_topics import EstimateTopics
-from rdkf_ros.nodes.pair_messages import read_info_pair, read_track_pairs
-from rdkf_ros.nodes.pair_topics import PairPublisher, PairSubscription
-from rdkf_ros.nodes.plan import CROWDED, CROWDED_DIAGNOSTICS_PERIOD, Process
-from rdkf_ros.nodes.reporter import Reporter
-from rdkf_ros.nodes.sensor_input import SensorInput
-from rdkf_ros.nodes.tf import HAS_TF2
-from rdkf_ros.nodes.tolerances import ToleranceClient
+from rdkf_ros.ros.filter.estimate_topics import EstimateTopics
+from rdkf_ros.ros.filter.pair_topics import PairPublisher, PairSubscription
+from rdkf_ros.ros.filter.reporter import Reporter
+from rdkf_ros.ros.filter.sensor_input import SensorInput
+from rdkf_ros.ros.filter.tf import HAS_TF2
+from rdkf_ros.ros.filter.tolerances import ToleranceClient
+from rdkf_ros.ros.hosting.base import Deliveries, HostedNode
+from rdkf_ros.ros.serialisation.pair_messages import read_info_pair, read_track_pairs
+from rdkf_ros.ros.starting.plan import CROWDED, CROWDED_DIAGNOSTICS_PERIOD, Process
 
 # Seconds between looks for a sensor's publisher or the tolerance service, and for anything else.
 SEARCH_PERIOD, LOOK_PERIOD = 0.1, 1.0

@@ -8,7 +8,7 @@ from launch_ros.actions import Node
 
 from rdkf_ros.bootstrap import share_directory
 from rdkf_ros.common.errors import RdkfError
-from rdkf_ros.nodes.plan import Plan, namespace_to_add
+from rdkf_ros.ros.starting.plan import Plan, namespace_to_add
 
 
 class Arguments:

@@ -6,8 +6,8 @@ import numpy as np
 
 from rdkf_ros.network.network import Network
 from rdkf_ros.node.batch import NodeBatch
-from rdkf_ros.nodes.estimate_messages import ODOMETRY, TRACK, Layout
-from rdkf_ros.nodes.filter_node import FilterNode
+from rdkf_ros.ros.filter.filter_node import FilterNode
+from rdkf_ros.ros.serialisation.estimate_messages import ODOMETRY, TRACK, Layout
 
 
 class NodeGroups:

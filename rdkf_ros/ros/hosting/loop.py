@@ -11,10 +11,10 @@ from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
 from rdkf_ros.node.health import REPEAT
 from rdkf_ros.node.schedule import Schedule
-from rdkf_ros.nodes.base import Deliveries, HostedNode, process_node
-from rdkf_ros.nodes.filter_node import FilterNode
-from rdkf_ros.nodes.node_groups import NodeGroups
-from rdkf_ros.nodes.simulator import Simulator
+from rdkf_ros.ros.filter.filter_node import FilterNode
+from rdkf_ros.ros.filter.node_groups import NodeGroups
+from rdkf_ros.ros.hosting.base import Deliveries, HostedNode, process_node
+from rdkf_ros.ros.simulator.simulator_node import Simulator
 
 # The longest wait, so that a signal or a jump of the system clock is noticed.
 PATIENCE = 0.1

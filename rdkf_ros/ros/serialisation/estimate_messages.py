@@ -7,7 +7,7 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering.model import Model
-from rdkf_ros.nodes.cdr import Writer
+from rdkf_ros.ros.serialisation.cdr import Writer
 from rdkf_ros.sensors.position import UNKNOWN_VARIANCE
 
 # One of a message's numbers: a state, the covariance of two, or a constant.

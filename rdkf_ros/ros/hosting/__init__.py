@@ -1,0 +1,1 @@
+"""One process: its nodes, and the loop that steps them."""

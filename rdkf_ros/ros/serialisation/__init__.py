@@ -1,0 +1,1 @@
+"""Pairs and estimates as ROS messages."""

@@ -1,0 +1,1 @@
+"""Which processes to start, by `rdkf run` or by a launch file."""

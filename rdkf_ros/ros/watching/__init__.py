@@ -1,0 +1,1 @@
+"""Listening to a running system from outside."""
