@@ -22,7 +22,7 @@ import sys
 from pathlib import Path
 from rdkf_ros import load_network
 from rdkf_ros.cli import main
-from rdkf_ros.offline.sources import load_recording
+from rdkf_ros.offline.inputs.sources import load_recording
 def peak():
     return next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line)
 assert not load_recording(Path(sys.argv[3]), load_network(sys.argv[2])).refused.counts

@@ -15,10 +15,10 @@ from scipy.stats import chi2
 
 from rdkf_ros import load_network
 from rdkf_ros.filtering.model import constant_velocity
-from rdkf_ros.offline.playback import play
-from rdkf_ros.offline.score import Score
-from rdkf_ros.offline.study import Study
-from rdkf_ros.offline.trials import batches, run_distributed
+from rdkf_ros.offline.replay.playback import play
+from rdkf_ros.offline.scoring.score import Score
+from rdkf_ros.offline.study.comparison import Study
+from rdkf_ros.offline.study.trials import batches, run_distributed
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.paper_network import random_network
 from rdkf_ros.simulation.radio_network import Radio

@@ -18,9 +18,9 @@ from recordings import data_folder
 from sensor_msgs.msg import Range
 
 from rdkf_ros.config.reader import load_network
-from rdkf_ros.offline.playback import play
-from rdkf_ros.offline.score import Score
-from rdkf_ros.offline.sources import load_recording
+from rdkf_ros.offline.inputs.sources import load_recording
+from rdkf_ros.offline.replay.playback import play
+from rdkf_ros.offline.scoring.score import Score
 from rdkf_ros.ros.serialisation.conversions import set_stamp
 from rdkf_ros.ros.starting.plan import Process
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from rdkf_ros.filtering import linalg
-from rdkf_ros.offline.study import Study
+from rdkf_ros.offline.study.comparison import Study
 from rdkf_ros.simulation.paper_network import random_network
 from rdkf_ros.simulation.radio_network import Radio
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from recordings import RECORDINGS, data_folder, load_case, run
 
 from rdkf_ros.offline.figures import BLUE, ORANGE, figure
-from rdkf_ros.offline.raw_cost import raw_cost
+from rdkf_ros.offline.scoring.raw_cost import raw_cost
 
 
 def measure(name):

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdkf_ros.offline.playback import play
-from rdkf_ros.offline.score import Score
-from rdkf_ros.offline.sensor_reports import SensorReports
-from rdkf_ros.offline.yardstick import beside_central
+from rdkf_ros.offline.replay.playback import play
+from rdkf_ros.offline.replay.sensor_reports import SensorReports
+from rdkf_ros.offline.scoring.score import Score
+from rdkf_ros.offline.scoring.yardstick import beside_central
 from rdkf_ros.simulation.random_problems import random_problem
 
 

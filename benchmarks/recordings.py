@@ -9,10 +9,10 @@ from typing import NamedTuple
 from rdkf_ros import load_network
 from rdkf_ros.config.trajectory import load_trajectory
 from rdkf_ros.network.network import Network
-from rdkf_ros.offline.playback import play
-from rdkf_ros.offline.score import Score
-from rdkf_ros.offline.sources import load_recording
-from rdkf_ros.offline.yardstick import beside_central
+from rdkf_ros.offline.inputs.sources import load_recording
+from rdkf_ros.offline.replay.playback import play
+from rdkf_ros.offline.scoring.score import Score
+from rdkf_ros.offline.scoring.yardstick import beside_central
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.radio_network import Radio
 from rdkf_ros.simulation.scenes import simulate

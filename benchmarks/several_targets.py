@@ -16,11 +16,11 @@ from recordings import Case, data_folder, run
 from rdkf_ros import load_network
 from rdkf_ros.filtering.model import constant_velocity
 from rdkf_ros.network.network import Network, Node
-from rdkf_ros.offline.playback import play
-from rdkf_ros.offline.replay_tracks import tracks_by_node
-from rdkf_ros.offline.sources import load_recording
-from rdkf_ros.offline.target_truth import TargetPaths, read_target_truth
-from rdkf_ros.offline.track_scores import GATE, NamedErrors, TrackScore, mean_over_nodes
+from rdkf_ros.offline.inputs.sources import load_recording
+from rdkf_ros.offline.inputs.target_truth import TargetPaths, read_target_truth
+from rdkf_ros.offline.replay.playback import play
+from rdkf_ros.offline.replay.several_targets import tracks_by_node
+from rdkf_ros.offline.scoring.track_scores import GATE, NamedErrors, TrackScore, mean_over_nodes
 from rdkf_ros.sensors.sensor import Measurement, Sensor
 from rdkf_ros.simulation.radio_network import Radio
 from rdkf_ros.simulation.scenes import simulate_targets

@@ -9,7 +9,7 @@ from support import write
 
 from rdkf_ros import load_network
 from rdkf_ros.offline.bags.decoder import standard_types
-from rdkf_ros.offline.sources import load_recording
+from rdkf_ros.offline.inputs.sources import load_recording
 from rdkf_ros.sensors.messages import MESSAGE_TYPES
 
 STORE = standard_types(Stores.ROS2_JAZZY)

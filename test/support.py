@@ -12,10 +12,10 @@ from rdkf_ros import InfoPair, NodeFilter
 from rdkf_ros.cli import main
 from rdkf_ros.filtering.model import constant_velocity
 from rdkf_ros.network.network import Network, Node
-from rdkf_ros.offline.playback import play
-from rdkf_ros.offline.recording import RefusalLog
-from rdkf_ros.offline.replay_tracks import tracks_by_node
-from rdkf_ros.offline.sensor_reports import SensorReports
+from rdkf_ros.offline.inputs.recording import RefusalLog
+from rdkf_ros.offline.replay.playback import play
+from rdkf_ros.offline.replay.sensor_reports import SensorReports
+from rdkf_ros.offline.replay.several_targets import tracks_by_node
 from rdkf_ros.sensors.sensor import Measurement, Sensor
 
 ROOT = Path(__file__).parent.parent

@@ -34,7 +34,7 @@ from rosbags.typesys import Stores, get_typestore
 from support import write
 
 from rdkf_ros import RdkfError
-from rdkf_ros.offline.bag_survey import survey_bag
+from rdkf_ros.offline.inputs.bag_survey import survey_bag
 
 POINT = "geometry_msgs/msg/PointStamped"
 TICK = SECOND // 10

@@ -9,8 +9,8 @@ from support import anchor, camera, chain, ring, rms, run, run_apart, seconds, s
 
 from rdkf_ros import NodeFilter
 from rdkf_ros.network.network import Prior
-from rdkf_ros.offline.playback import play
-from rdkf_ros.offline.sensor_reports import SensorReports
+from rdkf_ros.offline.replay.playback import play
+from rdkf_ros.offline.replay.sensor_reports import SensorReports
 from rdkf_ros.simulation.random_problems import random_problem
 
 TIMES = seconds(0, 5)

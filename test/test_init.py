@@ -12,7 +12,7 @@ from rdkf_ros import load_network
 from rdkf_ros.config.noise import estimate_sigma
 from rdkf_ros.drafting.text import network_text
 from rdkf_ros.drafting.topics import draft_from
-from rdkf_ros.offline.sources import load_recording
+from rdkf_ros.offline.inputs.sources import load_recording
 from rdkf_ros.sensors.survey import Survey
 
 TIMES = np.arange(150) / 10

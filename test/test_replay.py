@@ -8,8 +8,8 @@ import pytest
 from support import PAIR, rdkf, read_rows, write
 
 from rdkf_ros import load_network
-from rdkf_ros.offline.playback import play
-from rdkf_ros.offline.sources import load_recording
+from rdkf_ros.offline.inputs.sources import load_recording
+from rdkf_ros.offline.replay.playback import play
 from rdkf_ros.simulation.history import SAMPLES, History
 
 CHAIN = PAIR.replace("[camera]", "[camera, far]") + "  far: {hears: [mast]}\n"

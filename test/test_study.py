@@ -15,11 +15,11 @@ from support import PAIR, VECTORS, camera, rdkf, ring, run, sense, write
 from rdkf_ros import load_network
 from rdkf_ros.cli import main
 from rdkf_ros.common.errors import CollapseError, RdkfError
-from rdkf_ros.offline import tune as tuning
-from rdkf_ros.offline.judges import SimulatedJudge
-from rdkf_ros.offline.study import Moments, Study
-from rdkf_ros.offline.study_report import summary, table
-from rdkf_ros.offline.trials import run_distributed
+from rdkf_ros.offline.study.comparison import Moments, Study
+from rdkf_ros.offline.study.study_report import summary, table
+from rdkf_ros.offline.study.trials import run_distributed
+from rdkf_ros.offline.tune import search as tuning
+from rdkf_ros.offline.tune.judges import SimulatedJudge
 from rdkf_ros.simulation.paper_network import random_network
 from rdkf_ros.simulation.radio_network import Radio
 
@@ -104,14 +104,16 @@ def test_a_filter_that_collapses_is_named_and_the_others_are_studied(tmp_path, c
 
 def test_a_collapsed_filter_is_run_no_more(tmp_path, monkeypatch):
     network, started = load_network(write(tmp_path, PAIR + "  deaf:")), []
-    monkeypatch.setattr("rdkf_ros.offline.study.batches", lambda *_: [range(1), range(1, 2)])
+    monkeypatch.setattr(
+        "rdkf_ros.offline.study.comparison.batches", lambda *_: [range(1), range(1, 2)]
+    )
     in_parallel = study(network, 2, 250, jobs=2)
 
     def counted(*arguments):
         started.append(arguments[2].start)
         return run_distributed(*arguments)
 
-    monkeypatch.setattr("rdkf_ros.offline.study.run_distributed", counted)
+    monkeypatch.setattr("rdkf_ros.offline.study.comparison.run_distributed", counted)
     assert study(network, 2, 250) == in_parallel
     assert started == [0] * 5 + [1] * 3
 
@@ -162,7 +164,7 @@ def tune(tmp_path, capsys):
 
 
 def test_tuned_settings_keep_the_budget_on_fresh_paths(tune, tmp_path, monkeypatch):
-    monkeypatch.setattr("rdkf_ros.offline.judges.TUNING_ROWS", 40)  # Fewer runs, for speed.
+    monkeypatch.setattr("rdkf_ros.offline.tune.judges.TUNING_ROWS", 40)  # Fewer runs, for speed.
     status, out, _ = tune("--rate", 0.2)
     assert status == 0
     assert (tmp_path / "tune.png").exists()

@@ -8,7 +8,7 @@ from support import PAIR, write
 
 from rdkf_ros import RdkfError, load_network
 from rdkf_ros.config.trajectory import load_trajectory
-from rdkf_ros.offline.sources import load_recording
+from rdkf_ros.offline.inputs.sources import load_recording
 
 HEAD = "period: 0.1\nmodel: {type: constant_velocity, axes: xy, acceleration_noise: 0.5}\nnodes:\n"
 UNIX = 1_715_938_200 * 10**9

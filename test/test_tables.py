@@ -6,7 +6,7 @@ from support import PAIR, write
 
 from rdkf_ros import RdkfError, load_network
 from rdkf_ros.config.trajectory import load_trajectory
-from rdkf_ros.offline.sources import load_recording
+from rdkf_ros.offline.inputs.sources import load_recording
 
 CLEAN = "time,sensor,x,y\n0.0,camera,1.5,-2\n0.1,camera,1.25,1e-3\n"
 UNIX = 1_715_938_200  # 2024-05-17T09:30:00Z

@@ -8,13 +8,13 @@ import pytest
 from support import anchor, camera, read_rows, ring, write
 
 from rdkf_ros import RdkfError
-from rdkf_ros.offline.playback import Frame
-from rdkf_ros.offline.raw_cost import raw_cost
-from rdkf_ros.offline.recording import Recording
-from rdkf_ros.offline.replay_tracks import describe_tracks, replay_tracks
-from rdkf_ros.offline.sensor_reports import SensorReports
-from rdkf_ros.offline.target_truth import TargetPaths, read_target_truth
-from rdkf_ros.offline.track_scores import TrackScore
+from rdkf_ros.offline.inputs.recording import Recording
+from rdkf_ros.offline.inputs.target_truth import TargetPaths, read_target_truth
+from rdkf_ros.offline.replay.playback import Frame
+from rdkf_ros.offline.replay.sensor_reports import SensorReports
+from rdkf_ros.offline.replay.several_targets import describe_tracks, replay_tracks
+from rdkf_ros.offline.scoring.raw_cost import raw_cost
+from rdkf_ros.offline.scoring.track_scores import TrackScore
 from rdkf_ros.sensors.geodetic import Origin
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.scenes import simulate_targets

@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import least_squares
 from support import anchor, camera, ring
 
-from rdkf_ros.offline.playback import Frame
-from rdkf_ros.offline.yardstick import beside_central
+from rdkf_ros.offline.replay.playback import Frame
+from rdkf_ros.offline.scoring.yardstick import beside_central
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.random_problems import random_problem
 
@@ -58,7 +58,7 @@ def test_sensors_that_never_agree_cause_few_fits(monkeypatch):
         fits.append(options["loss"])
         return least_squares(*arguments, **options)
 
-    monkeypatch.setattr("rdkf_ros.offline.central_filter.least_squares", counted)
+    monkeypatch.setattr("rdkf_ros.offline.scoring.central_filter.least_squares", counted)
     rows = [
         (step * 10**8, (name, Measurement(step * 10**8, np.array([distance]))))
         for step in range(30)

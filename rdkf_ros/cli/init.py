@@ -10,9 +10,9 @@ from rdkf_ros.drafting.draft import Draft
 from rdkf_ros.drafting.tables import add_table
 from rdkf_ros.drafting.text import ASK, MAX_LEFT_OUT, network_text, open_questions
 from rdkf_ros.drafting.topics import draft_from
-from rdkf_ros.offline.bag_reader import is_bag
-from rdkf_ros.offline.bag_survey import survey_bag
-from rdkf_ros.offline.sources import split_input
+from rdkf_ros.offline.inputs.bag_reader import is_bag
+from rdkf_ros.offline.inputs.bag_survey import survey_bag
+from rdkf_ros.offline.inputs.sources import split_input
 
 
 def init(arguments: Namespace) -> None:

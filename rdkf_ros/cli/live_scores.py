@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from rdkf_ros.common.arrays import Floats
-from rdkf_ros.offline.track_picture import draw_track
-from rdkf_ros.offline.track_scores import GATE, Points, TrackScore, mean_over_nodes
-from rdkf_ros.offline.tracks_picture import TracksPicture
+from rdkf_ros.offline.replay.track_picture import draw_track
+from rdkf_ros.offline.replay.tracks_picture import TracksPicture
+from rdkf_ros.offline.scoring.track_scores import GATE, Points, TrackScore, mean_over_nodes
 from rdkf_ros.ros.starting.plan import Plan, some_of
 from rdkf_ros.simulation.history import History
 

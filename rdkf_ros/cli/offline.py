@@ -13,20 +13,20 @@ from rdkf_ros.config.trajectory import split_choices
 from rdkf_ros.config.writer import to_yaml
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
-from rdkf_ros.offline import replay as replaying
-from rdkf_ros.offline import study_report
-from rdkf_ros.offline import tune as tuning
-from rdkf_ros.offline.judges import RecordedJudge, SimulatedJudge
+from rdkf_ros.offline.inputs.recording import Recording
+from rdkf_ros.offline.inputs.sources import load_recording, split_input
+from rdkf_ros.offline.inputs.target_truth import read_target_truth
 from rdkf_ros.offline.output import staged
-from rdkf_ros.offline.playback import TRUTH_GAP_NS, play
-from rdkf_ros.offline.recording import Recording
-from rdkf_ros.offline.replay_tracks import describe_tracks, replay_tracks
-from rdkf_ros.offline.sensor_reports import SensorReports
-from rdkf_ros.offline.sources import load_recording, split_input
-from rdkf_ros.offline.study import Study
-from rdkf_ros.offline.study_figures import draw_all
-from rdkf_ros.offline.target_truth import read_target_truth
-from rdkf_ros.offline.tune_picture import draw_tuning
+from rdkf_ros.offline.replay import one_target as replaying
+from rdkf_ros.offline.replay.playback import TRUTH_GAP_NS, play
+from rdkf_ros.offline.replay.sensor_reports import SensorReports
+from rdkf_ros.offline.replay.several_targets import describe_tracks, replay_tracks
+from rdkf_ros.offline.study import study_report
+from rdkf_ros.offline.study.comparison import Study
+from rdkf_ros.offline.study.study_figures import draw_all
+from rdkf_ros.offline.tune import search as tuning
+from rdkf_ros.offline.tune.judges import RecordedJudge, SimulatedJudge
+from rdkf_ros.offline.tune.tune_picture import draw_tuning
 from rdkf_ros.process_control import all_cores
 from rdkf_ros.ros.starting.plan import warm_up
 from rdkf_ros.simulation.radio_network import Radio

@@ -9,7 +9,7 @@ import numpy as np
 
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.offline.bags.clocks import Clocks, Leads
-from rdkf_ros.offline.spool import private_database
+from rdkf_ros.offline.inputs.spool import private_database
 from rdkf_ros.sensors.frames import (
     IDENTITY,
     compose,

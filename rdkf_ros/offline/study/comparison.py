@@ -10,7 +10,7 @@ from tqdm import tqdm
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.errors import CollapseError
 from rdkf_ros.network.network import Network
-from rdkf_ros.offline.trials import Outcome, Paths, batches, run_centralised, run_distributed
+from rdkf_ros.offline.study.trials import Outcome, Paths, batches, run_centralised, run_distributed
 from rdkf_ros.offline.workers import Workers
 from rdkf_ros.simulation.linear_network import global_model, local_tolerances, simulated_prior
 from rdkf_ros.simulation.radio_network import Radio

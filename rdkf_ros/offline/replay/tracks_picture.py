@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rdkf_ros.offline.figures import figure
-from rdkf_ros.offline.track_scores import Points
+from rdkf_ros.offline.scoring.track_scores import Points
 
 POINTS, LABELS = 40_000, 40
 

@@ -8,10 +8,10 @@ from rdkf_ros.config.motion_capture import capture_system
 from rdkf_ros.config.text import InputError, quote, suggest
 from rdkf_ros.config.trajectory import Y_UP, read_points, split_choices
 from rdkf_ros.network.network import Network
-from rdkf_ros.offline.bag_reader import is_bag, read_bag
-from rdkf_ros.offline.csv_reader import read_csv
-from rdkf_ros.offline.recording import Recording
-from rdkf_ros.offline.unit_check import unit_warnings
+from rdkf_ros.offline.inputs.bag_reader import is_bag, read_bag
+from rdkf_ros.offline.inputs.csv_reader import read_csv
+from rdkf_ros.offline.inputs.recording import Recording
+from rdkf_ros.offline.inputs.unit_check import unit_warnings
 
 
 def split_input(given: Path) -> tuple[str | None, Path]:

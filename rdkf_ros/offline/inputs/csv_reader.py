@@ -10,7 +10,7 @@ from rdkf_ros.config.places import FixColumns
 from rdkf_ros.config.table import Table
 from rdkf_ros.config.text import quote, suggest
 from rdkf_ros.network.network import Network
-from rdkf_ros.offline.recording import Recording
+from rdkf_ros.offline.inputs.recording import Recording
 from rdkf_ros.sensors.sensor import Measurement
 
 

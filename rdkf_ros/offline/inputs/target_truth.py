@@ -10,8 +10,8 @@ from rdkf_ros.common.arrays import Floats
 from rdkf_ros.config.places import point_reader
 from rdkf_ros.config.table import Table
 from rdkf_ros.config.text import InputError
-from rdkf_ros.offline.playback import TRUTH_GAP_NS
-from rdkf_ros.offline.spool import Spool
+from rdkf_ros.offline.inputs.spool import Spool
+from rdkf_ros.offline.replay.playback import TRUTH_GAP_NS
 from rdkf_ros.sensors.geodetic import Origin
 from rdkf_ros.sensors.sensor import LARGEST_VALUE
 

@@ -14,8 +14,8 @@ from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.offline.bags.clocks import Clocks, Leads
 from rdkf_ros.offline.bags.storage import SUFFIXES, Channel, absolute, is_tf
 from rdkf_ros.offline.bags.transform_tree import TransformTree
-from rdkf_ros.offline.recording import Recording
-from rdkf_ros.offline.spool import Spool
+from rdkf_ros.offline.inputs.recording import Recording
+from rdkf_ros.offline.inputs.spool import Spool
 from rdkf_ros.sensors.messages import STATIC_TF_TOPIC, TF_TOPIC, Scan, types_for
 from rdkf_ros.sensors.sensor import Measurement, Mount, Sensor
 from rdkf_ros.sensors.sensor_reader import SensorReader

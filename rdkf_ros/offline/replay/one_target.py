@@ -8,13 +8,13 @@ import numpy as np
 from tqdm import tqdm
 
 from rdkf_ros.filtering.model import NANOSECONDS
-from rdkf_ros.offline.estimate_files import EstimateFiles
-from rdkf_ros.offline.playback import play
-from rdkf_ros.offline.recording import Recording
-from rdkf_ros.offline.score import Score
-from rdkf_ros.offline.sensor_reports import SensorReports
-from rdkf_ros.offline.track_picture import draw_track
-from rdkf_ros.offline.yardstick import beside_central
+from rdkf_ros.offline.inputs.recording import Recording
+from rdkf_ros.offline.replay.estimate_files import EstimateFiles
+from rdkf_ros.offline.replay.playback import play
+from rdkf_ros.offline.replay.sensor_reports import SensorReports
+from rdkf_ros.offline.replay.track_picture import draw_track
+from rdkf_ros.offline.scoring.score import Score
+from rdkf_ros.offline.scoring.yardstick import beside_central
 from rdkf_ros.simulation.history import History
 from rdkf_ros.simulation.radio_network import Radio
 

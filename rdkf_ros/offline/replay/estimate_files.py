@@ -6,8 +6,8 @@ from pathlib import Path
 from rdkf_ros.config.cells import format_time
 from rdkf_ros.filtering.model import AXES
 from rdkf_ros.network.network import Network
-from rdkf_ros.offline.geodetic_columns import column_names, with_geodetic
-from rdkf_ros.offline.playback import Frame
+from rdkf_ros.offline.replay.geodetic_columns import column_names, with_geodetic
+from rdkf_ros.offline.replay.playback import Frame
 
 BUFFERED_ROWS = 2000
 

@@ -8,8 +8,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from rdkf_ros.common.arrays import Floats
-from rdkf_ros.offline.playback import SIGHTING_NS
-from rdkf_ros.offline.score import Mean
+from rdkf_ros.offline.replay.playback import SIGHTING_NS
+from rdkf_ros.offline.scoring.score import Mean
 
 GATE = 1.0  # Metres.
 

@@ -8,11 +8,11 @@ from scipy.linalg import block_diag
 
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.network.network import Network
-from rdkf_ros.offline.playback import Frame, play
-from rdkf_ros.offline.recording import Recording
-from rdkf_ros.offline.score import Score
-from rdkf_ros.offline.trials import Paths, batches, run_distributed
-from rdkf_ros.offline.yardstick import beside_central
+from rdkf_ros.offline.inputs.recording import Recording
+from rdkf_ros.offline.replay.playback import Frame, play
+from rdkf_ros.offline.scoring.score import Score
+from rdkf_ros.offline.scoring.yardstick import beside_central
+from rdkf_ros.offline.study.trials import Paths, batches, run_distributed
 from rdkf_ros.simulation.linear_network import global_model, simulated_prior
 from rdkf_ros.simulation.radio_network import Radio
 

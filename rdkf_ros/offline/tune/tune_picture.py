@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from rdkf_ros.offline.figures import BLUE, GREEN, ORANGE, figure
-from rdkf_ros.offline.tune import Trial, Tuned
+from rdkf_ros.offline.tune.search import Trial, Tuned
 
 
 def draw_tuning(tuned: Tuned, budget: float, error_name: str, path: Path) -> None:

@@ -7,7 +7,7 @@ from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.config.cells import format_time
 from rdkf_ros.config.text import InputError
 from rdkf_ros.network.network import Network
-from rdkf_ros.offline.spool import Spool
+from rdkf_ros.offline.inputs.spool import Spool
 from rdkf_ros.sensors.screening import screen
 from rdkf_ros.sensors.sensor import Measurement
 

@@ -12,7 +12,7 @@ import numpy as np
 from rdkf_ros.config.noise import estimate_sigma
 from rdkf_ros.filtering.model import AXES, NANOSECONDS
 from rdkf_ros.network.network import Network
-from rdkf_ros.offline.recording import Recording
+from rdkf_ros.offline.inputs.recording import Recording
 from rdkf_ros.sensors.sensor import Measurement, covariance_of
 
 Epoch = dict[str, Measurement]  # What the sensors saw of one target at nearly one time.

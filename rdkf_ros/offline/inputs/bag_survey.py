@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from rdkf_ros.common.refusals import Refusal
-from rdkf_ros.offline.bag_reader import open_bag, usual_fields
 from rdkf_ros.offline.bags.storage import Channel, is_tf
+from rdkf_ros.offline.inputs.bag_reader import open_bag, usual_fields
 from rdkf_ros.sensors.messages import SHORT_NAMES, STATIC_TF_TOPIC
 from rdkf_ros.sensors.survey import Survey
 

@@ -11,14 +11,20 @@ from tqdm import tqdm
 from rdkf_ros.config.cells import format_time
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
-from rdkf_ros.offline.geodetic_columns import column_names, with_geodetic
-from rdkf_ros.offline.playback import Frame
-from rdkf_ros.offline.recording import Recording
-from rdkf_ros.offline.score import Mean
-from rdkf_ros.offline.sensor_reports import SensorReports
-from rdkf_ros.offline.target_truth import NamedPoint, TargetPaths
-from rdkf_ros.offline.track_scores import GATE, NamedErrors, Points, TrackScore, mean_over_nodes
-from rdkf_ros.offline.tracks_picture import TracksPicture
+from rdkf_ros.offline.inputs.recording import Recording
+from rdkf_ros.offline.inputs.target_truth import NamedPoint, TargetPaths
+from rdkf_ros.offline.replay.geodetic_columns import column_names, with_geodetic
+from rdkf_ros.offline.replay.playback import Frame
+from rdkf_ros.offline.replay.sensor_reports import SensorReports
+from rdkf_ros.offline.replay.tracks_picture import TracksPicture
+from rdkf_ros.offline.scoring.score import Mean
+from rdkf_ros.offline.scoring.track_scores import (
+    GATE,
+    NamedErrors,
+    Points,
+    TrackScore,
+    mean_over_nodes,
+)
 
 
 def replay_tracks(

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from rdkf_ros.offline.study import BASELINE, MEASURES, Moments, Study
+from rdkf_ros.offline.study.comparison import BASELINE, MEASURES, Moments, Study
 
 
 def summary(study: Study) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rdkf_ros.network.network import Network
-from rdkf_ros.offline.central_filter import CentralFilter
-from rdkf_ros.offline.playback import Frame
+from rdkf_ros.offline.replay.playback import Frame
+from rdkf_ros.offline.scoring.central_filter import CentralFilter
 from rdkf_ros.sensors.sensor import Measurement
 
 Rows = Iterable[tuple[int, tuple[str, Measurement]]]

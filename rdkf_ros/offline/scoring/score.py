@@ -10,7 +10,7 @@ from scipy.special import chdtri
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.model import NANOSECONDS, Model
-from rdkf_ros.offline.playback import Frame
+from rdkf_ros.offline.replay.playback import Frame
 
 SETTLING_NS = 3 * NANOSECONDS
 

@@ -10,8 +10,8 @@ from rdkf_ros.common.arrays import Flags, Floats
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
 from rdkf_ros.node.pair_writer import write_pairs
-from rdkf_ros.offline.recording import RefusalLog
-from rdkf_ros.offline.sensor_reports import SensorReports
+from rdkf_ros.offline.inputs.recording import RefusalLog
+from rdkf_ros.offline.replay.sensor_reports import SensorReports
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.linear_network import node_tolerances
 from rdkf_ros.simulation.radio_network import PERFECT_RADIO, Radio, RadioNetwork

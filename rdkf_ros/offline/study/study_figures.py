@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rdkf_ros.offline.figures import BLUE, GREEN, ORANGE, PURPLE, RED, figure
-from rdkf_ros.offline.study import CENTRAL, Study
+from rdkf_ros.offline.study.comparison import CENTRAL, Study
 
 # Colour, line and marker, so that the filters differ in greyscale too.
 STYLES = {

@@ -1,0 +1,1 @@
+"""Recordings and their truth, from tables and bags."""

@@ -1,0 +1,1 @@
+"""Errors against the truth, and the central filters to compare with."""

@@ -1,0 +1,1 @@
+"""`rdkf study`: the paper's Monte Carlo comparison."""

@@ -1,0 +1,1 @@
+"""`rdkf tune`: the settings with the least error within a radio budget."""
