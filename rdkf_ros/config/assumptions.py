@@ -14,7 +14,7 @@ from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Sensor
 from rdkf_ros.simulation.linear_network import global_model, is_linear, local_tolerances
 from rdkf_ros.simulation.radio_network import RadioNetwork
-from rdkf_ros.tracking.paper_filters import PaperFilters
+from rdkf_ros.tracking.paper.filters import PaperFilters
 
 # One prediction at this b discards three quarters of the information in some direction.
 A1_TOLERANCE = 0.8

@@ -13,7 +13,7 @@ from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import Network
 from rdkf_ros.node.info_pair import LONG_AGO, InfoPair
 from rdkf_ros.sensors.sensor import LARGEST_VALUE, is_covariance
-from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.diffuse import diffuse_prior_of
 from rdkf_ros.tracking.messages import FOR_EVER, Messages, Note, Sighting
 from rdkf_ros.tracking.rules import CONFIRMED, MOST_TRACKS, rules_of
 from rdkf_ros.tracking.tracks import Tracks
@@ -109,7 +109,7 @@ class PairReader:
             return [*sources, -pair.birth_step, pair.restart_step, min(pair.score, CONFIRMED)]
         # A bare pair says only when some sensor last agreed, and not even that of ranges.
         age = min(pair.unconfirmed)
-        is_blank = ceiling_of(self._network).unknown(np.array([pair.omega], float)).any()
+        is_blank = diffuse_prior_of(self._network).unknown(np.array([pair.omega], float)).any()
         source = NEVER if is_blank else step - (age if age < LONG_AGO else 0)
         score = 0 if is_blank else CONFIRMED
         return [*[NEVER] * (rules.slot_count - 1), source, NEVER, pair.restart_step, score]

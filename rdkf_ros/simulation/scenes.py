@@ -19,7 +19,7 @@ from rdkf_ros.simulation.linear_network import (
     sample_paths,
     simulated_prior,
 )
-from rdkf_ros.tracking.views import views_of
+from rdkf_ros.tracking.reliability.views import views_of
 
 UNSTATED_BEARING_SIGMA = 0.02
 

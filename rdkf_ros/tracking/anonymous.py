@@ -9,8 +9,9 @@ from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor_model import Observation
 from rdkf_ros.tracking import fusion
-from rdkf_ros.tracking.assignment import assign, near_pairs
-from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.association.assignment import assign, near_pairs
+from rdkf_ros.tracking.diffuse import diffuse_prior_of
+from rdkf_ros.tracking.reliability.views import views_of
 from rdkf_ros.tracking.rules import CONFIRMED, MOST_TRACKS, rules_of
 from rdkf_ros.tracking.tracks import (
     LEAD,
@@ -23,7 +24,6 @@ from rdkf_ros.tracking.tracks import (
 )
 from rdkf_ros.tracking.trigger import thresholds
 from rdkf_ros.tracking.updater import aged_terms, selector
-from rdkf_ros.tracking.views import views_of
 
 # Where tracks have no rivals, this column of a record is the step up to which the track is shown.
 LEASE = LEAD
@@ -181,7 +181,7 @@ class AnonymousTracks:
         network, count = self._network, len(values)
         means: Floats = values @ selector(network.model, network.sensors[self._name].axes)
         blank, matrices = (
-            np.tile(ceiling_of(network).blank(), (count, 1, 1)),
+            np.tile(diffuse_prior_of(network).blank(), (count, 1, 1)),
             matrix.repeat(count, 0),
         )
         innovations = linalg.residual(values, matrices, means)

@@ -9,12 +9,12 @@ from rdkf_ros.filtering.pairs import Wiring
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.tracking import fusion
+from rdkf_ros.tracking.initiation.search import Search
 from rdkf_ros.tracking.messages import Messages, Note, Sighting
+from rdkf_ros.tracking.reliability.sensor_monitor import Monitors
 from rdkf_ros.tracking.rivals import Contest
 from rdkf_ros.tracking.rules import rules_of
-from rdkf_ros.tracking.search import Search
 from rdkf_ros.tracking.sensor_feed import SensorFeed
-from rdkf_ros.tracking.sensor_monitor import Monitors
 from rdkf_ros.tracking.tracks import SCORE, Tracks
 
 

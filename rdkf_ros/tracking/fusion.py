@@ -5,7 +5,7 @@ import numpy as np
 from rdkf_ros.common.arrays import Floats, Groups, Ints
 from rdkf_ros.filtering import linalg, steps
 from rdkf_ros.network.network import Network
-from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.diffuse import diffuse_prior_of
 from rdkf_ros.tracking.messages import Messages
 from rdkf_ros.tracking.tracks import Tracks, joined
 
@@ -15,7 +15,7 @@ COASTING = 100.0
 
 def separations(network: Network, first: Tracks, second: Tracks) -> tuple[Floats, Floats]:
     """Row by row, dᵀS⁻¹d for the difference d of the means and S = P₁ + P₂, and S⁻¹."""
-    ceiling = ceiling_of(network)
+    ceiling = diffuse_prior_of(network)
     unknown = ceiling.unknown(first.information) | ceiling.unknown(second.information)
     differences = np.where(unknown, 0.0, first.means - second.means)
     weights = linalg.inverse(linalg.inverse(first.information) + linalg.inverse(second.information))
@@ -32,7 +32,7 @@ def fuse_groups(network: Network, tracks: Tracks, owners: Ints) -> Tracks:
     starts = np.flatnonzero(np.diff(owners, prepend=-1))
     weights = merits(network, linalg.inverse_and_traces(tracks.information)[1])
     groups = Groups(np.arange(len(owners)), starts, owners)
-    means, covariances, _ = ceiling_of(network).fuse(
+    means, covariances, _ = diffuse_prior_of(network).fuse(
         tracks.means, tracks.information, np.ones(len(owners)), weights, groups
     )
     records = np.maximum.reduceat(tracks.records, starts)
@@ -51,7 +51,7 @@ def predict(
     coasting: float = COASTING,
 ) -> tuple[Floats, Floats, Floats]:
     """`steps.predict`, but an axis that has coasted too long is forgotten, in the arguments too."""
-    forgotten = ceiling_of(network).forget(means, covariances, coasting)
+    forgotten = diffuse_prior_of(network).forget(means, covariances, coasting)
     predicted, information, risk = steps.predict(network.model, means, covariances, tolerances)
     # An unstable A would carry off even a position at rest.
     np.copyto(predicted, means, where=forgotten)

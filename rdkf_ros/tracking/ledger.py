@@ -5,7 +5,7 @@ import numpy as np
 from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.filtering.pairs import NEVER, Wiring
 from rdkf_ros.network.network import Network
-from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.diffuse import diffuse_prior_of
 from rdkf_ros.tracking.rules import rules_of
 from rdkf_ros.tracking.tracks import SOURCES, Tracks, blank_records
 
@@ -42,6 +42,6 @@ class Ledger:
         self.steps[rows], self.holds[rows] = NEVER, False
 
     def _starting(self, count: int, to_prior: bool) -> Tracks:
-        mean, information = ceiling_of(self._network).start(to_prior=to_prior)
+        mean, information = diffuse_prior_of(self._network).start(to_prior=to_prior)
         records = blank_records(count, rules_of(self._network).slot_count)
         return Tracks(np.tile(mean, (count, 1)), np.tile(information, (count, 1, 1)), records)

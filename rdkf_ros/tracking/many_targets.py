@@ -12,13 +12,13 @@ from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.tracking import fusion
 from rdkf_ros.tracking.anonymous import SCANS_IN_VAIN, AnonymousTracks
-from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.diffuse import diffuse_prior_of
 from rdkf_ros.tracking.messages import Fused, Messages, Note, Targets
 from rdkf_ros.tracking.named_targets import NamedTargets
 from rdkf_ros.tracking.one_target import OneTarget
 from rdkf_ros.tracking.placeholders import PLACEHOLDER
+from rdkf_ros.tracking.reliability.sensor_monitor import Monitors
 from rdkf_ros.tracking.rules import MOST_TRACKS, rules_of
-from rdkf_ros.tracking.sensor_monitor import Monitors
 from rdkf_ros.tracking.tracks import Tracks, blank_records
 from rdkf_ros.tracking.transmitter import Transmitter
 
@@ -124,7 +124,7 @@ class ManyTargets:
         )
         self._is_busy = np.bincount(targets.nodes, minlength=count) > 0
         nobody, blank = np.zeros(count, bool), self._blank(count)
-        variances = np.diag(ceiling_of(self._network).variances)[None].repeat(count, 0)
+        variances = np.diag(diffuse_prior_of(self._network).variances)[None].repeat(count, 0)
         return Fused(blank.means, variances, nobody, ~self._is_busy, np.zeros(count), targets)
 
     def reset(self, row: int, *, to_prior: bool) -> None:
@@ -177,6 +177,6 @@ class ManyTargets:
         return AnonymousTracks(self._network, name, self._tolerances.item(row))
 
     def _blank(self, count: int) -> Tracks:
-        information = ceiling_of(self._network).blank()[None].repeat(count, 0)
+        information = diffuse_prior_of(self._network).blank()[None].repeat(count, 0)
         records = blank_records(count, self._rules.slot_count)
         return Tracks(np.zeros(information.shape[:2]), information, records)

@@ -7,7 +7,7 @@ from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.sensors.sensor_model import Observation
-from rdkf_ros.tracking.sensor_monitor import Monitors
+from rdkf_ros.tracking.reliability.sensor_monitor import Monitors
 from rdkf_ros.tracking.tracks import Tracks
 
 FOR_EVER = 2**32 - 1  # The promise of a node that has no heartbeat.

@@ -11,12 +11,12 @@ from rdkf_ros.filtering.pairs import Wiring
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.tracking import bookkeeping, fusion
-from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.diffuse import diffuse_prior_of
 from rdkf_ros.tracking.disputes import Disputes
 from rdkf_ros.tracking.ledger import Ledger
 from rdkf_ros.tracking.messages import Fused, Messages, Note
+from rdkf_ros.tracking.reliability.sensor_monitor import Monitors
 from rdkf_ros.tracking.rules import CONFIRMED, STEADY_SOURCES, rules_of
-from rdkf_ros.tracking.sensor_monitor import Monitors
 from rdkf_ros.tracking.tracks import SCORE, SOURCES, Tracks
 from rdkf_ros.tracking.transmitter import Transmitter
 from rdkf_ros.tracking.trigger import Trigger
@@ -36,7 +36,7 @@ class OneTarget:
     ) -> None:
         """`tolerances` has one for each row of the wiring."""
         self._network, self._wiring, self._radio = network, wiring, radio
-        self._rules, self._ceiling = rules_of(network), ceiling_of(network)
+        self._rules, self._diffuse = rules_of(network), diffuse_prior_of(network)
         self._tolerances, self._own_tolerances = tolerances, tolerances[: wiring.count]
         self._listed_tolerances = self._own_tolerances.tolist()
         self.ledger = ledger = Ledger(network, wiring, to_prior=to_prior)
@@ -144,8 +144,8 @@ class OneTarget:
         if self._may_be_vague:
             predicted = fusion.predict(network, means, covariances, tolerances)
             # A lost axis is shown at rest where it was lost, though the track coasts on.
-            gone = self._ceiling.forget(means, covariances, self._slack(step))
-            np.copyto(means, self._shown, where=gone & self._ceiling.is_position)
+            gone = self._diffuse.forget(means, covariances, self._slack(step))
+            np.copyto(means, self._shown, where=gone & self._diffuse.is_position)
             lost = np.logical_or.reduce(gone, axis=1)
             self._located = self._located | ~lost
         else:
@@ -198,7 +198,7 @@ class OneTarget:
             return own.means.copy(), covariances, traces
         ledger.merits[: wiring.count] = fusion.merits(self._network, traces)
         weights, shrinks = weighting[0] * ledger.merits[wiring.fused.members], weighting[1]
-        fuse = self._ceiling.fuse if self._may_be_vague else steps.fuse
+        fuse = self._diffuse.fuse if self._may_be_vague else steps.fuse
         return fuse(ledger.rows.means, ledger.rows.information, shrinks, weights, wiring.fused)
 
     def _is_fed(self, since: int) -> Flags:

@@ -3,8 +3,8 @@
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.sensors.sensor import Sensor
 from rdkf_ros.sensors.sensor_model import Observation
+from rdkf_ros.tracking.reliability.sensor_monitor import FEWEST
 from rdkf_ros.tracking.rules import CONFIRMED, FAR_SIGMAS
-from rdkf_ros.tracking.sensor_monitor import FEWEST
 from rdkf_ros.tracking.tracks import SCORE, Tracks
 from rdkf_ros.tracking.updater import Updater
 

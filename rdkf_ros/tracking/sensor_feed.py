@@ -11,11 +11,11 @@ from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.sensors.sensor_model import Observation
-from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.diffuse import diffuse_prior_of
 from rdkf_ros.tracking.placeholders import PLACEHOLDER, ZeroRun
+from rdkf_ros.tracking.reliability.sensor_monitor import SensorMonitor
 from rdkf_ros.tracking.rivals import TENTATIVE_COASTING, Contest
 from rdkf_ros.tracking.rules import CONFIRMED, FAR_SIGMAS, MANOEUVRE, PREFERENCE, rules_of
-from rdkf_ros.tracking.sensor_monitor import SensorMonitor
 from rdkf_ros.tracking.tracks import SCORE, SENIORITY, SOURCES, Tracks, blank_records
 from rdkf_ros.tracking.updater import Trial, Updater, selector
 
@@ -212,7 +212,7 @@ class SensorFeed:
             records[0, SCORE] = CONFIRMED - 1
         else:
             covariances = np.linalg.inv(track.information) * trial.surprise
-            ceiling_of(self._network).forget(track.means, covariances, TENTATIVE_COASTING)
+            diffuse_prior_of(self._network).forget(track.means, covariances, TENTATIVE_COASTING)
             track.information = np.linalg.inv(covariances)
             trial = self._nearest({0: seen}, step, track, True)[1] or trial
         self._apply(track, trial, step, earns=False)

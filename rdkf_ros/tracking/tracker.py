@@ -12,8 +12,8 @@ from rdkf_ros.tracking import bookkeeping
 from rdkf_ros.tracking.many_targets import ManyTargets
 from rdkf_ros.tracking.messages import Filters, Fused, Messages, Note
 from rdkf_ros.tracking.one_target import OneTarget
-from rdkf_ros.tracking.paper_filters import PaperFilters
-from rdkf_ros.tracking.sensor_monitor import Monitors
+from rdkf_ros.tracking.paper.filters import PaperFilters
+from rdkf_ros.tracking.reliability.sensor_monitor import Monitors
 from rdkf_ros.tracking.transmitter import Transmitter
 
 

@@ -12,7 +12,7 @@ from rdkf_ros.filtering.model import Model
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Sensor
 from rdkf_ros.sensors.sensor_model import Observation
-from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.diffuse import diffuse_prior_of
 from rdkf_ros.tracking.rules import rules_of
 
 # A tangent stands for a range or a bearing while the track's σ is within this angle of the sensor.
@@ -38,7 +38,7 @@ class Trial(NamedTuple):
 
 class Updater:
     def __init__(self, network: Network) -> None:
-        self._model, self._ceiling = network.model, ceiling_of(network)
+        self._model, self._diffuse = network.model, diffuse_prior_of(network)
         self._gates = rules_of(network).gates
         self._places = network.model.selector(network.model.axes)
 
@@ -64,7 +64,7 @@ class Updater:
             weights = linalg.inverse((seen.noise + drift)[None])
         innovations = linalg.residual(seen.values[None], matrices, means)
         miss = innovations[0]
-        if may_be_vague and (unknown := self._ceiling.unknown(information)).any():
+        if may_be_vague and (unknown := self._diffuse.unknown(information)).any():
             means = means + unknown * (miss @ selector(model, sensor.axes))
             innovations = linalg.residual(seen.values[None], matrices, means)
         means, information, surprises = steps.correct(
@@ -82,7 +82,7 @@ class Updater:
         places = self._places @ back
         covariance = linalg.inverse(information)[0]
         spread = places @ covariance @ places.T
-        if not spread.trace() < (10 * self._ceiling.lost_sigma) ** 2:
+        if not spread.trace() < (10 * self._diffuse.lost_sigma) ** 2:
             return None
         # The estimate, and a σ to each side of it along the axes of its ellipsoid.
         variances, directions = np.linalg.eigh(spread)

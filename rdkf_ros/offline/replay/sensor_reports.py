@@ -6,7 +6,7 @@ from typing import Any
 from rdkf_ros.config.cells import format_time
 from rdkf_ros.network.network import Network
 from rdkf_ros.tracking.messages import Filters
-from rdkf_ros.tracking.sensor_monitor import SensorMonitor
+from rdkf_ros.tracking.reliability.sensor_monitor import SensorMonitor
 
 # The nodes are asked once in this many steps, about as often as live ones report.
 INTERVAL = 5

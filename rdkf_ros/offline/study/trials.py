@@ -12,7 +12,7 @@ from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.least_favorable import Distortion, GlobalModel
 from rdkf_ros.simulation.linear_network import node_tolerances, normals_per_step, sample_paths
 from rdkf_ros.simulation.radio_network import Radio, RadioNetwork
-from rdkf_ros.tracking.paper_filters import PaperFilters
+from rdkf_ros.tracking.paper.filters import PaperFilters
 from rdkf_ros.tracking.updater import fixed_terms
 
 # Nodes times runs in one batch: enough to hide Python's overhead, few enough for the cache.

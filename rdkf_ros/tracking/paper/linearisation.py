@@ -11,7 +11,7 @@ from rdkf_ros.filtering.model import Model
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Measurement, Sensor, covariance_of, pose_of
 from rdkf_ros.sensors.sensor_model import Observation
-from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.diffuse import diffuse_prior_of
 from rdkf_ros.tracking.updater import fixed_terms
 
 # Radians, by the number of axes. Allowing for more curvature would weaken ranges so much that no
@@ -48,7 +48,7 @@ def linearise(
         return Linearised(means, information, innovations, matrices, weights)
 
     back, drift = model.rewind(age)
-    unknown = ceiling_of(network).unknown(information)[0] & may_be_vague
+    unknown = diffuse_prior_of(network).unknown(information)[0] & may_be_vague
     mean = means[0]
     if sensor.kind == "range":
         anchor = pose_of(sensor, measurement)[0]
@@ -108,7 +108,7 @@ def _seed(
     guess = np.zeros(model.size)
     guess[model.positions] = centre[model.coordinates]
     reach = measurement.values[0] + np.linalg.norm(centre - anchor) + network.sensor_sigma
-    variance = min(reach**2 / 2, (ceiling_of(network).lost_sigma / 3) ** 2)
+    variance = min(reach**2 / 2, (diffuse_prior_of(network).lost_sigma / 3) ** 2)
     return np.where(unknown, guess, mean), information + np.diag(unknown / variance)
 
 

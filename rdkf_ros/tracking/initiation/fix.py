@@ -7,7 +7,7 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Flags, Floats
 from rdkf_ros.network.network import Network
-from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.diffuse import diffuse_prior_of
 from rdkf_ros.tracking.messages import Sighting
 from rdkf_ros.tracking.rules import rules_of
 from rdkf_ros.tracking.updater import WIDEST_ANGLE
@@ -35,9 +35,9 @@ class Initiator:
     ) -> None:
         """`agility` is a factor on the model's noise."""
         self._network, self._sightings, model = network, sightings, network.model
-        self._gates, ceiling = rules_of(network).wide_gates, ceiling_of(network)
-        self._is_position = ceiling.is_position
-        self._prior = np.where(ceiling.is_position, 1.0, SPEED_ALLOWANCE**-2) / ceiling.variances
+        self._gates, diffuse = rules_of(network).wide_gates, diffuse_prior_of(network)
+        self._is_position = diffuse.is_position
+        self._prior = np.where(diffuse.is_position, 1.0, SPEED_ALLOWANCE**-2) / diffuse.variances
         points = np.zeros((3, model.size))
         points[model.coordinates] = model.selector(model.axes)
         seen = [sighting.observation for sighting in sightings]

@@ -11,7 +11,7 @@ from rdkf_ros.network.lost_sigma import horizon_of
 from rdkf_ros.network.network import Network
 
 
-class Ceiling:
+class DiffusePrior:
     """An axis whose σ passes `lost_sigma` is forgotten, with the states that move it.
 
     A forgotten axis keeps its last position, stops, and has a variance so large that it reads as
@@ -89,6 +89,6 @@ class Ceiling:
 
 
 @lru_cache(maxsize=16)
-def ceiling_of(network: Network) -> Ceiling:
+def diffuse_prior_of(network: Network) -> DiffusePrior:
     """One for all the nodes of a process."""
-    return Ceiling(network)
+    return DiffusePrior(network)

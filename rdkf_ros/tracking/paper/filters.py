@@ -10,10 +10,10 @@ from rdkf_ros.filtering.algorithm import Algorithm1
 from rdkf_ros.filtering.pairs import Pairs, Wiring, unsent
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Measurement
-from rdkf_ros.tracking.ceiling import ceiling_of
+from rdkf_ros.tracking.diffuse import diffuse_prior_of
 from rdkf_ros.tracking.messages import FOR_EVER, Fused, Messages
-from rdkf_ros.tracking.paper_linearisation import linearise
-from rdkf_ros.tracking.sensor_monitor import Monitors
+from rdkf_ros.tracking.paper.linearisation import linearise
+from rdkf_ros.tracking.reliability.sensor_monitor import Monitors
 from rdkf_ros.tracking.tracks import Tracks
 
 # This far above the lost track's variance, a new measurement leaves no digits for the rest.
@@ -29,8 +29,8 @@ class _FromNoPrior(Algorithm1):
     def mix(self, shrinks: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
         if not self.has_unknown_axes:
             return super().mix(shrinks, weights)
-        pairs, ceiling = self.pairs, ceiling_of(self.network)
-        return ceiling.fuse(pairs.means, pairs.information, shrinks, weights, self.wiring.fused)
+        pairs, diffuse = self.pairs, diffuse_prior_of(self.network)
+        return diffuse.fuse(pairs.means, pairs.information, shrinks, weights, self.wiring.fused)
 
 
 class PaperFilters:
@@ -39,8 +39,8 @@ class PaperFilters:
     def __init__(
         self, network: Network, wiring: Wiring, tolerances: Floats, step: int, *, to_prior: bool
     ) -> None:
-        self._network, self._wiring, self._ceiling = network, wiring, ceiling_of(network)
-        pairs = unsent(*self._ceiling.start(to_prior=to_prior), tolerances[wiring.subjects])
+        self._network, self._wiring, self._diffuse = network, wiring, diffuse_prior_of(network)
+        pairs = unsent(*self._diffuse.start(to_prior=to_prior), tolerances[wiring.subjects])
         self.algorithm = _FromNoPrior(network.model, network.settings, wiring, pairs, step)
         self.algorithm.network = network
         self._located: Flags = np.full(wiring.count, to_prior and network.prior is not None)
@@ -99,7 +99,7 @@ class PaperFilters:
         self.algorithm.hear(messages.ends, pairs)
 
     def fuse(self) -> Fused:
-        algorithm, ceiling, own = self.algorithm, self._ceiling, self.algorithm.own
+        algorithm, diffuse, own = self.algorithm, self._diffuse, self.algorithm.own
         covariances, traces = linalg.inverse_and_traces(algorithm.pairs.information)
         if (widest := largest(traces)) > self._collapsed_above:
             self._handle_collapse(covariances, traces > self._collapsed_above)
@@ -108,11 +108,11 @@ class PaperFilters:
         covariances[own] = algorithm.fuse()
         lost = self._nobody
         if is_vague:
-            lost = np.logical_or.reduce(ceiling.exceeded(covariances[own]), axis=1)
+            lost = np.logical_or.reduce(diffuse.exceeded(covariances[own]), axis=1)
         if self._is_starting:
             self._located = self._located | ~lost
         means = algorithm.pairs.means
-        forgotten = ceiling.forget(means, covariances) if algorithm.has_unknown_axes else None
+        forgotten = diffuse.forget(means, covariances) if algorithm.has_unknown_axes else None
         algorithm.predict(covariances)
         if forgotten is not None:  # An unstable A would carry off even a position at rest.
             np.copyto(algorithm.pairs.means, means, where=forgotten)
@@ -121,7 +121,7 @@ class PaperFilters:
 
     def reset(self, row: int, *, to_prior: bool) -> None:
         pairs, rows = self.algorithm.pairs, self._wiring.rows_of(row)
-        pairs.put(rows, unsent(*self._ceiling.start(to_prior=to_prior), pairs.tolerances[rows]))
+        pairs.put(rows, unsent(*self._diffuse.start(to_prior=to_prior), pairs.tolerances[rows]))
         self._located = self._located.copy()
         self._located[row] = to_prior and self._network.prior is not None
         self._is_starting = not self._located.all()
@@ -134,9 +134,9 @@ class PaperFilters:
 
     def _handle_collapse(self, covariances: Floats, broken: Flags) -> None:
         """An own pair with no digits left is an error. What is assumed of others is blanked."""
-        pairs, ceiling, network = self.algorithm.pairs, self._ceiling, self._network
+        pairs, diffuse, network = self.algorithm.pairs, self._diffuse, self._network
         if broken[self.algorithm.own].any():
             name = network.names[self._wiring.subjects[broken.argmax()]]
             raise CollapseError(name, self.step * network.period)
-        pairs.means[broken] = np.nan_to_num(pairs.means[broken]) * ceiling.is_position
-        pairs.information[broken], covariances[broken] = ceiling.blank(), np.diag(ceiling.variances)
+        pairs.means[broken] = np.nan_to_num(pairs.means[broken]) * diffuse.is_position
+        pairs.information[broken], covariances[broken] = diffuse.blank(), np.diag(diffuse.variances)

@@ -16,8 +16,8 @@ from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor_model import Observation
 from rdkf_ros.tracking import fusion
-from rdkf_ros.tracking.ceiling import ceiling_of
-from rdkf_ros.tracking.initiator import Fix, Initiator
+from rdkf_ros.tracking.diffuse import diffuse_prior_of
+from rdkf_ros.tracking.initiation.fix import Fix, Initiator
 from rdkf_ros.tracking.messages import Sighting
 from rdkf_ros.tracking.rules import CONFIRMED, rules_of
 from rdkf_ros.tracking.tracks import LEAD, SCORE, SENIORITY, SOURCES, Tracks, blank_records
@@ -104,7 +104,7 @@ class Search:
         needed = np.count_nonzero(loyal != NEVER) + 1
         if len({s.sensor for s in sightings}) < needed or not self._can_fix(sightings):
             return None
-        is_blank = ceiling_of(network).unknown(present.information).any()
+        is_blank = diffuse_prior_of(network).unknown(present.information).any()
         # If most sensors miss a sharp track, the target may be more agile than its model.
         agilities = AGILITIES if askers > needed and not self._is_vague else AGILITIES[:1]
         fixes, self.agility = self._fit(

@@ -1,0 +1,1 @@
+"""Which track a measurement, or a pair from a neighbour, belongs to."""

@@ -1,0 +1,1 @@
+"""Starting a track from ranges or bearings, which takes several sensors."""

@@ -1,0 +1,1 @@
+"""`preset: paper`, behind the same interface as the default filter."""

@@ -1,0 +1,1 @@
+"""Which sensors to believe, and which to warn of."""
