@@ -22,7 +22,7 @@ from pathlib import Path
 import numpy as np
 from nav_msgs.msg import Odometry
 from observer import Observer, cost, use_a_private_domain
-from rdkf_ros.msg import InfoPair, TrackPairs, Tracks
+from rdkf_ros.msg import InfoPair, Packet, Tracks
 
 from rdkf_ros.bootstrap import paper_network_file
 from rdkf_ros.config.reader import load_network
@@ -79,7 +79,7 @@ class Listener:
         for name in self.watched:
             listen(kind, f"/{name}/{topic}", partial(self._on_estimate, name, kind))
         is_paper = arguments.preset == "paper"
-        kind, topic = (InfoPair, "info_pair") if is_paper else (TrackPairs, "track_pairs")
+        kind, topic = (InfoPair, "info_pair") if is_paper else (Packet, "packets")
         self.senders = names if is_all else ()
         for name in self.senders:
             listen(kind, f"/{name}/{topic}", lambda _, name=name: self.pairs.add(name))

@@ -29,7 +29,7 @@ from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.linear_network import node_tolerances
 from rdkf_ros.simulation.paper_network import random_network
 from rdkf_ros.simulation.scenes import simulate
-from rdkf_ros.tracking.tracker import make_filters
+from rdkf_ros.tracking.filters import make_filters
 
 STEPS, ROUNDS, NODE = 300, 15, "sensor2"
 
@@ -83,7 +83,7 @@ def filter_alone(network, inputs):
         filters = make_filters(network, wiring, node_tolerances(network), 0)
         start = time.perf_counter()
         for scan, heard in steps:
-            filters.correct(0, scan)
+            filters.correct([(0, scan)])
             if len(senders := filters.trigger()):
                 filters.messages(senders)
             if heard:

@@ -1,11 +1,12 @@
 """The default filter on seeded random problems, against a central filter on their clean rows.
 
-./run python benchmarks/random_problems.py [FIRST END] [--jobs 2] [--all]
+./run python benchmarks/random_problems.py [FIRST END] [--misstated] [--jobs 2] [--all]
 """
 
 import argparse
 import math
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +26,12 @@ class Result(NamedTuple):
     line: str
 
 
-def solve(seed):
-    problem = random_problem(seed)
+def solve(seed, is_misstated):
+    problem = random_problem(seed, is_misstated=is_misstated)
     network, reports = problem.network, SensorReports()
     ours, central = Score(network.model), Score(network.model)
     frames = play(network, problem.rows, problem.truth, reports=reports)
-    for frame, central_frame in beside_central(network, problem.clean_rows, frames):
+    for frame, central_frame in beside_central(problem.true_network, problem.clean_rows, frames):
         ours.add(frame)
         central.add(central_frame)
     error, yardstick = ours.error_settled.root or math.inf, central.error_settled.root or math.nan
@@ -72,6 +73,10 @@ if __name__ == "__main__":
     parser.add_argument("end", type=int, nargs="?", default=200)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--all", action="store_true", help="list every problem")
+    parser.add_argument(
+        "--misstated", action="store_true", help="wrong stated values, stops, and slow errors"
+    )
     arguments = parser.parse_args()
+    task = partial(solve, is_misstated=arguments.misstated)
     with ProcessPoolExecutor(arguments.jobs) as pool:
-        report(list(pool.map(solve, range(arguments.first, arguments.end))), arguments.all)
+        report(list(pool.map(task, range(arguments.first, arguments.end))), arguments.all)

@@ -13,7 +13,9 @@ from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.wiring import wire
 from rdkf_ros.tracking import bookkeeping
 from rdkf_ros.tracking.bookkeeping import plain
-from rdkf_ros.tracking.tracker import warm_up
+from rdkf_ros.tracking.filters import warm_up
+from rdkf_ros.tracking.learning import noise, series
+from rdkf_ros.tracking.reliability import sensor_monitor
 
 compiled_only = pytest.mark.skipif(not linalg.COMPILED, reason="numba is not installed")
 
@@ -37,16 +39,19 @@ def random_layout(random, **settings):
 @pytest.mark.parametrize("backend", list(dict.fromkeys([plain, bookkeeping.backend])))
 def test_the_newest_pairs_share_a_source(backend):
     own, mirror, fresh, stale = (
-        [9, 5, 1, -3, 0, 7],
-        [0] * 6,
-        [9, 8, 2, -2, 0, 6],
-        [9, 0, 0, -9, 4, 0],
+        [9, 5, 1, -3, 0, 0, 0, 7],
+        [0] * 8,
+        [9, 8, 2, -2, 0, 0, 0, 6],
+        [9, 0, 0, -9, 4, 0, 0, 0],
     )
     records, steps = np.array([own, mirror, fresh, stale]), np.array([10, 10, 10, 9])
+    levels = np.array([[3, 7, 7], [0, 0, 0], [4, 2, 0], [1, 9, 9]], np.uint8)
     group = np.array([0, 2, 3]), np.zeros(1, np.int64), np.zeros(3, np.int64)
     # The first source is shared, the second is the fresh pair's, and the third is too old.
-    assert backend.merge(records, steps, *group, 10, 3, 0.25).tolist() == [0.75, 1.75, 0.0]
-    assert records.tolist() == [[9, 8, 2, -2, 4, 7], mirror, fresh, stale]
+    assert backend.merge(records, levels, steps, *group, 10, 3, 0.25).tolist() == [0.75, 1.75, 0.0]
+    assert records.tolist() == [[9, 8, 2, -2, 4, 0, 0, 7], mirror, fresh, stale]
+    # The newest source brings its level, unless it has none.
+    assert levels[0].tolist() == [4, 2, 7]
 
 
 @compiled_only
@@ -63,18 +68,26 @@ def test_compiled_bookkeeping_equals_numpys(seed):
         return random.choice([NEVER, 2, 7, 8, 9, 10], shape)
 
     records, steps, told, lags = (
-        some_steps(rows, 6),
+        some_steps(rows, 8),
         some_steps(rows),
         some_steps(count),
         random.integers(-1, 5, count),
     )
+    levels = (random.integers(100, 160, (rows, 3)) * flags((rows, 3))).astype(np.uint8)
     members, starts, owners = wiring.fused
     compared = members + count * (members < count), starts, owners
     heard = flags(links).nonzero()[0]
     arrivals = heard, wiring.link_owners[heard], random.integers(8, 11, len(heard))
     audience = flags(count + links), flags(links), flags(count)
     for name, arguments in {
-        "is_fed": (records, 9),
+        "pool": (records, levels, np.array([1, 2, 2]), 2, 2),
+        "floored": (
+            random.random((rows, 2, 2)),
+            records,
+            np.array([[1.0, 0], [2, 0], [0, 0]]),
+            2,
+            0.5,
+        ),
         "lags": (records, count),
         "limits": (random.random(count), lags, steps, flags(rows), told, *compared, 10, 4),
         "is_needed": (
@@ -86,7 +99,7 @@ def test_compiled_bookkeeping_equals_numpys(seed):
             3,
         ),
         "overhear": (records, steps, told, flags(links), flags(links), *arrivals, 10),
-        "merge": (records, steps, members, starts, owners, 10, 8, 0.1),
+        "merge": (records, levels, steps, members, starts, owners, 10, 8, 0.1),
     }.items():
         ours, numpys = deepcopy(arguments), deepcopy(arguments)
         results = getattr(bookkeeping, name)(*ours), getattr(plain, name)(*numpys)
@@ -115,10 +128,11 @@ def test_a_node_sends_the_same_alone_as_in_a_batch(seed):
 )
 def test_no_step_compiles(network):
     def compiled():
-        items = [*vars(linalg.backend).values(), *vars(bookkeeping.backend).values()]
+        modules = linalg.backend, bookkeeping.backend, series, noise, sensor_monitor
+        items = [item for module in modules for item in vars(module).values()]
         return sum(len(item.signatures) for item in items if hasattr(item, "signatures"))
 
-    warm_up(network)
+    warm_up(network.model.size)
     before = compiled()
     # Off the steps and on them, and then a jump, which takes the gate's paths.
     times = seconds(0.2, 4) - 0.03 * (np.arange(38) % 2)

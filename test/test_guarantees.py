@@ -40,7 +40,7 @@ def test_silence_implies_the_divergence_bound(seed, alpha, beta, delta):
 @pytest.mark.parametrize("preset", ["paper", "default"])
 def test_no_node_claims_more_than_a_central_filter_knows(preset):
     network = ring(camera("x"), None, camera("y"), camera(), None, preset=preset, tolerance=0.0)
-    network = replace(network, prior=Prior(np.zeros(4), np.eye(4)))
+    network = replace(network.with_filter(learn=False), prior=Prior(np.zeros(4), np.eye(4)))
     result = run(network, sense(network, lambda t: (np.sin(t), 0.1 * t), np.arange(200) / 10))
     central = global_model(network, 0.0).stages(np.eye(4))
     for stage, covariances in zip(central, result.covariances, strict=False):

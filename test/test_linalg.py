@@ -25,7 +25,7 @@ def covariances(random, count, size, decades=3.0):
 def robust_inverse(backend, matrices, tolerance):
     count, size, _ = matrices.shape
     still = np.eye(size), np.zeros((size, size)), np.zeros((count, size))
-    return backend.propagate(*still, matrices, np.full(count, tolerance))[1:]
+    return backend.propagate(*still, matrices, np.full(count, tolerance), np.empty(0))[1:]
 
 
 def gamma(covariance, risk):
@@ -128,7 +128,14 @@ def test_compiled_primitives_equal_numpys(seed):
         "residual": (short, wide, vectors),
         "squared_norm": (square, vectors),
         "least_squares": (vectors, square, wide, covariances(random, 5, 2), short),
-        "propagate": (sparse, square[0], vectors, square, np.array([0, 0.05, 1e-3, 0, 1])),
+        "propagate": (
+            sparse,
+            square[0],
+            vectors,
+            square,
+            np.array([0, 0.05, 1e-3, 0, 1]),
+            np.arange(1.0, 6),
+        ),
         "joint_gaps": pairs,
         "is_near": (*pairs, 3 * random.random(5), 0.01 * random.random(5)),
         "solve_mixture": (vectors, square, random.random(5), random.random(5), groups),

@@ -8,6 +8,7 @@ from support import anchor, camera, ring, rms, run, seconds, sense
 
 from rdkf_ros.common.errors import CollapseError
 from rdkf_ros.filtering.model import Model
+from rdkf_ros.filtering.settings import fading_of
 from rdkf_ros.network.network import Prior
 
 UTM = np.array([512_345.678, 5_412_345.678, 321.0])
@@ -109,7 +110,7 @@ def test_the_papers_filter_reports_its_collapse(prior):
 
 
 @pytest.mark.parametrize("period", [0.01, 0.05, 0.5])
-def test_the_default_tolerance_forgets_as_fast_at_any_period(period):
+def test_the_default_tolerance_forgets_as_much_after_a_measurement_at_any_period(period):
     def growth(period):
         still = Model(("x",), np.eye(1), 1e-15 * np.eye(1), period)
         network = replace(ring(camera("x"), period=period), model=still)
@@ -117,4 +118,4 @@ def test_the_default_tolerance_forgets_as_fast_at_any_period(period):
         return variances[round(1 / period)] / variances[0]
 
     assert growth(period) == pytest.approx(growth(0.1), rel=1e-6)
-    assert growth(0.1) > 10**0.5
+    assert growth(0.1) == pytest.approx(np.exp(fading_of(0.005)), rel=1e-6)

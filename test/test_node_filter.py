@@ -303,7 +303,7 @@ def test_a_fifth_of_messages_lost_costs_little():
         ring(camera(), None, None, camera(), None, None),
         lambda t: (np.sin(t / 2), t / 3),
     )
-    rows = sense(network, path, np.arange(300) / 10)
+    rows = sense(network, path, np.arange(1200) / 10)
     errors = [rms(run(network, rows, path, radio=Radio(loss)).errors[30:]) for loss in (0.0, 0.2)]
     assert errors[0] < errors[1] < 1.5 * errors[0]
 

@@ -140,10 +140,26 @@ def test_damaged_bytes_are_refused_or_do_no_harm(kind, place, damage):
     ("kind", "change", "reason"),
     [
         ("rivals", lambda p: {"source_ages": (0,)}, "wrong_size"),
-        ("rivals", lambda p: {"others": (p,) * 2001}, "wrong_size"),
-        ("rivals", lambda p: {"others": (replace(p, omega=-p.omega),)}, "not_positive_definite"),
+        (
+            "rivals",
+            lambda p: {"others": p.others._replace(names=[""] * 2001), "appendix": b""},
+            "wrong_size",
+        ),
+        (
+            "rivals",
+            lambda p: {"others": p.others._replace(omega=-p.others.omega)},
+            "not_positive_definite",
+        ),
         ("rivals", lambda p: {"birth_step": -(2**63)}, "bad_step"),
-        ("anonymous", lambda p: {"others": (replace(p, q=np.nan * p.q),)}, "not_finite"),
+        ("anonymous", lambda p: {"others": p.others._replace(q=np.nan * p.others.q)}, "not_finite"),
+        (
+            "anonymous",
+            lambda p: {
+                "others": p.others._replace(marks=p.others.marks + np.array([2**40, 0, 0, 0]))
+            },
+            "bad_step",
+        ),
+        ("anonymous", lambda p: {"appendix": p.appendix[1:]}, "wrong_size"),
         ("anonymous", lambda p: {"restart_step": 2**40}, "bad_step"),
         ("named", lambda p: {"roster_id": 5}, "other_sensors"),
         (

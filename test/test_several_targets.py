@@ -162,13 +162,13 @@ def test_detections_of_one_step_may_have_stamps_of_their_own():
     assert_follows(result, paths, 6)
 
 
-def test_a_target_too_fast_for_the_model_is_warned_of_with_its_cure():
-    rows = sense(PAIR, lambda t: (20 * t, 1.0), seconds(0, 4))
-    (warning,) = run(PAIR, rows).warnings
+def test_detections_that_never_make_a_track_are_warned_of_and_count_as_refused():
+    random = np.random.default_rng(0)
+    result = run(PAIR, [(t, "n0", random.uniform(-50, 50, 2)) for t in seconds(0, 4)])
+    (warning,) = result.warnings
     assert warning.startswith("n0 keeps detecting")
-    assert "acceleration_noise" in warning
-    cured = run(many(ring(camera(), None, noise=10.0)), rows)
-    assert (counts(cured)[10:].all(), cured.warnings) == (True, [])
+    assert result.refused == {"unconfirmed": 40}
+    assert (result.sensors["n0"]["used"], result.sensors["n0"]["refused"]) == (0, 40)
 
 
 def test_targets_that_cross_keep_their_names():
@@ -181,7 +181,7 @@ def test_targets_that_cross_keep_their_names():
 def test_a_scan_is_assigned_as_a_whole():
     """The nearest pairing would give the right track the left detection, and the left none."""
     rows = [(t, "n0", [x + 0.3 * (t >= 2), 1.0]) for t in seconds(0, 2.1) for x in (1.0, 1.5)]
-    before, after = (step[0] for step in run(PAIR, rows).tracks[-2:])
+    before, after = (step[0] for step in run(PAIR.with_filter(learn=False), rows).tracks[-2:])
     assert [after[name][0] - before[name][0] > 0.08 for name in before] == [True, True]
 
 
@@ -241,7 +241,7 @@ def test_a_message_holds_only_the_tracks_that_have_news():
     rows = [(t, "n0", path(t), name) for name, path in paths.items() for t in seconds(0, 6)]
     for target in (slice(None), slice(3)):  # Named, and anonymous.
         sent = [pairs.get("n0") for pairs in run_apart(PAIR, [r[target] for r in rows]).pairs[20:]]
-        sizes = [1 + len(pair.others) for pair in sent if pair]
+        sizes = [pair.track_count for pair in sent if pair]
         assert max(sizes) == 2
         assert sizes.count(1) > sizes.count(2)
 
@@ -259,6 +259,6 @@ def test_a_flood_is_bounded_and_reported_and_spares_a_known_target(is_named):
     tracks = positions_of(node, PAIR)
     assert len(tracks) == (MOST_TRACKS if is_named else 1)
     assert tracks[name_near(tracks, (0, 0))] == pytest.approx(east(1.1), abs=0.05)
-    assert pair is None or len(pair.others) < MOST_TRACKS
+    assert pair is None or pair.track_count <= MOST_TRACKS
     (warning,) = node.warnings()
     assert f"limit of {MOST_TRACKS} tracks" in warning

@@ -206,6 +206,7 @@ def test_tuning_on_a_recording_finds_that_the_model_is_too_tame(tune, tmp_path):
         return np.sin(2 * t), np.cos(2 * t)
 
     text, times = PAIR.replace("noise: 0.5", "noise: 0.1"), np.arange(200) / 10
+    text += "filter: {learn: false}"
     rows = sense(load_network(write(tmp_path, text)), path, times)
     table = "time,sensor,x,y\n" + "".join(f"{t},{name},{x},{y}\n" for t, name, (x, y) in rows)
     truth = "time,x,y\n" + "".join(f"{t},{path(t)[0]},{path(t)[1]}\n" for t in times)

@@ -21,6 +21,7 @@ from rdkf_ros.offline.replay import one_target as replaying
 from rdkf_ros.offline.replay.playback import TRUTH_GAP_NS, play
 from rdkf_ros.offline.replay.sensor_reports import SensorReports
 from rdkf_ros.offline.replay.several_targets import describe_tracks, replay_tracks
+from rdkf_ros.offline.scoring.track_scores import GATE
 from rdkf_ros.offline.study import study_report
 from rdkf_ros.offline.study.comparison import Study
 from rdkf_ros.offline.study.study_figures import draw_all
@@ -42,6 +43,8 @@ def replay(arguments: Namespace) -> None:
     if network.has_many_targets:
         _replay_tracks(arguments, recording, inputs)
         return
+    if arguments.gate:
+        warn(["--gate has no effect: it scores several targets, and this file has one"])
     reports = SensorReports()
     with staged(arguments.out, inputs) as folder, about(arguments.network):
         summary = replaying.replay(recording, folder, _radio(arguments), arguments.seed, reports)
@@ -68,7 +71,7 @@ def _replay_tracks(arguments: Namespace, recording: Recording, inputs: tuple[Pat
         seed=arguments.seed,
     )
     with staged(arguments.out, inputs) as folder, about(arguments.network):
-        summary = replay_tracks(recording, frames, truth, folder, reports)
+        summary = replay_tracks(recording, frames, truth, folder, reports, arguments.gate or GATE)
     print(describe_tracks(summary, recording), *reports.lines(), sep="\n")
     warn(reports.warnings())
     if not summary["tracks_per_node"]:

@@ -137,6 +137,12 @@ def _replay(parser: Parser) -> None:
     parser.add_argument("input", type=Path, nargs="+", metavar="INPUT", help=INPUTS)
     for add in (_out, _truth, _preset, _radio):
         add(parser)
+    parser.add_argument(
+        "--gate",
+        type=_between(float, 1e-6, 1e9),
+        metavar="M",
+        help="with several targets: metres within which a track matches a true target (default: 1)",
+    )
 
 
 def _study(parser: Parser) -> None:

@@ -1,5 +1,6 @@
-"""Names for the array types, and two reductions that are quick on few items too."""
+"""Names for the array types, and a few operations that NumPy lacks or is slow at on few items."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Levels = NDArray[np.uint8]
 
 
 class Groups(NamedTuple):
@@ -26,3 +28,15 @@ def largest(values: NDArray[Any]) -> Any:
 
 def smallest(values: NDArray[Any]) -> Any:
     return values.item(values.argmin())
+
+
+@lru_cache(maxsize=64)
+def ones(count: int) -> Floats:
+    """Shared, so not to be written to."""
+    return np.ones(count)
+
+
+def runs(starts: Ints, lengths: Ints) -> Ints:
+    """The numbers from each start, as many as its length, one run after the other."""
+    ends = lengths.cumsum()
+    return (starts - ends + lengths).repeat(lengths) + np.arange(ends[-1] if len(ends) else 0)

@@ -37,7 +37,7 @@ def build_network(document: Document) -> Network:
     _check_many_targets(document)
     nodes = tuple(_node(document, name, model) for name in data["nodes"])
     keys, stored = _filter(document, nodes, model.period)
-    return Network(
+    network = Network(
         model=model,
         nodes=nodes,
         prior=_prior(document, model),
@@ -48,6 +48,9 @@ def build_network(document: Document) -> Network:
         origin=Origin(**data["origin"]) if "origin" in data else None,
         timing=Timing(**(data.get("timing") or {})),
     )
+    if fault := network.model_fault:
+        raise document.error(("model",), fault)
+    return network
 
 
 def _check_size(document: Document) -> None:
@@ -71,14 +74,15 @@ def _check_many_targets(document: Document) -> None:
 
 def _model(document: Document, keys: dict[str, Any], period: float) -> Model:
     general = {"states", "A", "Q"}
-    needed = general if general & set(keys) else {"axes", "acceleration_noise"}
-    forms = "give `type`, `axes` and `acceleration_noise`, or `states`, `A` and `Q`"
+    needed = general if general & set(keys) else {"axes"}
+    forms = "give `type` and `axes`, or `states`, `A` and `Q`"
     for key in sorted(set(keys) - needed if needed is general else ()):
         raise document.error(("model", key), f"belongs to the other form of model; {forms}")
     for key in sorted(needed - set(keys)):
         raise document.error(("model",), f"`{key}` is missing; {forms}")
     if needed is not general:
-        return constant_velocity("".join(sorted(keys["axes"])), keys["acceleration_noise"], period)
+        axes = "".join(sorted(keys["axes"]))
+        return constant_velocity(axes, keys.get("acceleration_noise"), period)
     states = tuple(keys["states"])
     for name in set(states) & set(OUTPUT_COLUMNS):
         raise document.error(
@@ -110,6 +114,8 @@ def override_filter(network: Network, keys: dict[str, Any]) -> Network:
     network = network.with_preset(keys.get("preset", network.settings.preset)).with_filter(**keys)
     for key, cause in _filter_faults(network.filter_keys, network.period):
         raise RdkfError(f"{key}: {cause}")
+    if fault := network.model_fault:
+        raise RdkfError(f"learn: {fault}")
     return network
 
 

@@ -124,9 +124,9 @@ def _acceleration(draft: Draft) -> str:
     ]
     known = [value for value in found if value is not None]
     if not known:
-        return f"acceleration_noise: {GUESSED_ACCELERATION:g}  # A guess: 0.5 walks, 2 flies."
+        return f"acceleration_noise: {GUESSED_ACCELERATION:g}  # Only where learning starts."
     value = min(max(LEAST_ACCELERATION, float(np.quantile(known, 0.75))), 1e6)
-    why = f"From the first measurements, and at least {LEAST_ACCELERATION}. Raise it if turns lag."
+    why = f"From the first measurements, and at least {LEAST_ACCELERATION}. Learning starts here."
     return f"acceleration_noise: {value:.2g}  # {why}"
 
 

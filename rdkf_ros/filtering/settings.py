@@ -12,7 +12,7 @@ PAPER_KEYS = frozenset(("preset", "tolerance", "local_tolerances", "alpha", "bet
 
 @dataclass(frozen=True)
 class Settings:
-    """`gate` and `heartbeat` are off at 0. `lost_sigma` is None to derive it from the network."""
+    """`gate`, `heartbeat` and `forget_after` are off at 0. A `lost_sigma` of None is derived."""
 
     preset: Literal["default", "paper"]
     tolerance: float
@@ -26,13 +26,18 @@ class Settings:
     lost_sigma: float | None = None
     local_tolerances: bool = False
     max_rate: float = 1.0
+    learn: bool = True
+    confirm_after: float = 0.6
+    forget_after: float = 0.0
 
     @property
     def is_paper(self) -> bool:
         return self.preset == "paper"
 
 
-PAPER = Settings("paper", 0.05, 10.0, 0.2, 0.5, "predicted", "uniform", gate=0.0, heartbeat=0.0)
+PAPER = Settings(
+    "paper", 0.05, 10.0, 0.2, 0.5, "predicted", "uniform", gate=0.0, heartbeat=0.0, learn=False
+)
 DEFAULT = Settings("default", 0.005, 1.8, 1.0, 0.3, "adaptive", "informed", 0.9999, heartbeat=1.5)
 # Fusion cannot add up what several sensors know, so the more there are, the more Ω understates it.
 # The default α is therefore this number over theirs, between the least and `DEFAULT.alpha`.
@@ -45,7 +50,8 @@ def resolve(period: float, given: dict[str, Any], sensors: int = 1) -> Settings:
         return replace(PAPER, **given)
     # On a slow network or a small budget a fixed time would make heartbeats most of the traffic.
     heartbeat = DEFAULT.heartbeat * max(1.0, period / REFERENCE_PERIOD)
-    tolerance = tolerance_at(period, DEFAULT.tolerance)
+    # Scaled up for a long period, it would forget more in one step than a measurement restores.
+    tolerance = tolerance_at(min(period, REFERENCE_PERIOD), DEFAULT.tolerance)
     # A tolerance above the default also makes Ω understate what a node knows.
     widening = fading_of(max(given.get("tolerance", 0.0), tolerance)) / fading_of(tolerance)
     alpha = round(ALPHA_FOR_ALL / max(sensors, 1) / math.sqrt(widening), 2)

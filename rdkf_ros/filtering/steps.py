@@ -11,6 +11,8 @@ from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.model import Model
 from rdkf_ros.filtering.settings import Settings
 
+_AS_STATED: Floats = np.empty(0)
+
 
 def correct(
     means: Floats, information: Floats, innovations: Floats, matrices: Floats, weights: Floats
@@ -48,10 +50,15 @@ def fuse(
 
 
 def predict(
-    model: Model, means: Floats, covariances: Floats, tolerances: Floats
+    model: Model,
+    means: Floats,
+    covariances: Floats,
+    tolerances: Floats,
+    agilities: Floats = _AS_STATED,
 ) -> tuple[Floats, Floats, Floats]:
-    """A x, Ψ = (A Ω⁻¹Aᵀ + Q)⁻¹ - θI, and the θ for which γ(θ) = b."""
-    return linalg.propagate(model.transition, model.noise, means, covariances, tolerances)
+    """A x, Ψ = (A Ω⁻¹Aᵀ + Q)⁻¹ - θI, and the θ for which γ(θ) = b. `agilities` scale Q."""
+    noise = model.noise
+    return linalg.propagate(model.transition, noise, means, covariances, tolerances, agilities)
 
 
 def diagonals(matrices: Floats) -> Floats:

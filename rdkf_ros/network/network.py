@@ -114,7 +114,21 @@ class Network:
         kept = {k: v for k, v in self.filter_keys.items() if k in ("tolerance", "local_tolerances")}
         # Stored tolerances follow from b, which changes unless the user gave it.
         stored = self.stored_tolerances if "tolerance" in kept else {}
-        return replace(self, filter_keys={**kept, "preset": preset}, stored_tolerances=stored)
+        network = replace(self, filter_keys={**kept, "preset": preset}, stored_tolerances=stored)
+        if fault := network.model_fault:
+            raise RdkfError(fault)
+        return network
+
+    @property
+    def model_fault(self) -> str | None:
+        """Why the filter cannot run with this model, if it cannot."""
+        if self.settings.learn or self.model.is_noise_stated:
+            return None
+        who = "the paper's filter" if self.settings.is_paper else "`learn: false`"
+        return (
+            f"{who} keeps the stated model, and the file states no `acceleration_noise`; add it "
+            "to `model`. `rdkf replay` with the default filter prints the value that it learns"
+        )
 
     @property
     def target_tolerance(self) -> float:

@@ -12,8 +12,8 @@ from rdkf_ros.node.info_pair import InfoPair
 from rdkf_ros.node.local_filter import LocalFilter
 from rdkf_ros.node.pair_reader import PairReader
 from rdkf_ros.node.pair_writer import write_pairs
+from rdkf_ros.tracking.filters import make_filters, warm_up
 from rdkf_ros.tracking.messages import Filters, Fused
-from rdkf_ros.tracking.tracker import make_filters, warm_up
 
 # After a longer jump ahead the nodes start afresh, so that catching up takes bounded time.
 CATCH_UP_STEPS = 50
@@ -34,8 +34,8 @@ class NodeBatch:
         self.filters: Filters | None = None
         self.fused: Fused | None = None  # Of the last step that was finished.
         self.collapses: dict[int, CollapseError] = {}  # By row. Those nodes have started afresh.
-        self.steps, self.is_open, self._finished = 0, False, 0
-        warm_up(network)
+        self.steps, self.is_open, self._finished, self._is_behind = 0, False, 0, False
+        warm_up(network.model.size)
 
     @property
     def step(self) -> int | None:
@@ -59,14 +59,9 @@ class NodeBatch:
         """Correct. Returns the pairs to send, by row."""
         if self.is_open:
             raise RdkfError("a step is under way: call finish_step() before the next begin_step()")
+        self._is_behind = self.filters is not None and step > self.filters.step
         filters = self._advance_to(step)
-        for row, node in self._sensors:
-            for scan in node.measurements.take(step) if node.measurements else ():
-                for measurement, refusal in zip(scan, filters.correct(row, scan), strict=True):
-                    if refusal:
-                        node.refusals.add(refusal)
-                    elif not measurement.is_empty:
-                        node.used, node.is_informed = node.used + 1, True
+        self._correct(filters)
         self.steps, self.is_open = self.steps + 1, True
         senders = filters.trigger()
         if not (rows := senders.tolist()):
@@ -110,14 +105,24 @@ class NodeBatch:
             return []
         if not (targets := self.fused.targets):
             return list(filter(None, [self.estimate(row)]))
-        moment = self._moment()
+        moment, rows = self._moment(), slice(*targets.nodes.searchsorted([row, row + 1]))
+        found = zip(
+            targets.means[rows], targets.covariances[rows], targets.names[rows], strict=True
+        )
         return [
-            Estimate(*moment, targets.means[k], targets.covariances[k], False, targets.names[k])
-            for k in range(*targets.nodes.searchsorted([row, row + 1]))
+            Estimate(*moment, mean, covariance, False, name) for mean, covariance, name in found
         ]
 
+    def agility(self, row: int) -> float | None:
+        """The factor on Q that a node has learnt, as the median over its tracks."""
+        fused = self.fused
+        if fused is None or fused.agilities is None or self.nodes[row].state != "tracking":
+            return None
+        rows = fused.targets.nodes == row if fused.targets else row
+        return float(np.median(fused.agilities[rows]))
+
     def warnings(self, row: int) -> list[str]:
-        return list(self.filters.warnings(row).values()) if self.filters else []
+        return list(map(str, self.filters.faults(row))) if self.filters else []
 
     def _moment(self) -> tuple[int, float, tuple[str, ...]]:
         model, step = self.network.model, self._finished
@@ -140,6 +145,20 @@ class NodeBatch:
         while filters.step < step:
             self._fuse(filters)
         return filters
+
+    def _correct(self, filters: Filters) -> None:
+        scans, counts = [], {}
+        for row, node in self._sensors:
+            assert node.measurements is not None
+            if found := node.measurements.take(filters.step, is_behind=self._is_behind):
+                scans += [(row, scan) for scan in found]
+                counts[row] = sum([not seen.is_empty for scan in found for seen in scan])
+        for row, _, refusal in filters.correct(scans) if scans else ():
+            self.nodes[row].refusals.add(refusal)
+            counts[row] -= 1
+        for row, count in counts.items():
+            self.nodes[row].used += count
+            self.nodes[row].is_informed |= count > 0
 
     def _listen(self, filters: Filters) -> None:
         """Hand over each link's newest sound pair. Each is read once, whoever hears it."""

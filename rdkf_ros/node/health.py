@@ -15,6 +15,7 @@ LINGER, REPEAT = 5.0, 60.0
 ROUTINE = frozenset(
     (
         *("outlier", "out_of_range", "placeholder", "no_fix", "surplus", "too_many", "duplicate"),
+        *("unconfirmed", "outvoted"),
         *("pair_duplicate", "pair_overtaken", "pair_twin"),
     )
 )
@@ -95,8 +96,13 @@ def counters(batch: NodeBatch, row: int, measurement_offset: float | None) -> di
         values["tracks"] = str(len(batch.tracks(row)))
     if filters and batch.network.settings.max_rate < 1:
         values["budget: factor on the thresholds"] = f"{filters.strictness(row):.3g}"
+    if (agility := batch.agility(row)) is not None:
+        name, value = batch.network.model.describe(agility)
+        values[f"learnt: {name}"] = f"{value:.3g}"
     if filters and (monitor := filters.monitors.get(row)):
         values["share used"] = f"{monitor.used / max(monitor.used + monitor.refused, 1):.3f}"
+        if batch.network.settings.learn:
+            values["learnt: factor on sigma"] = f"{monitor.noise_factor:.3g}"
         for column, miss in zip(monitor.columns, monitor.mean_miss or (), strict=False):
             values[f"mean miss: {column} ({monitor.unit})"] = f"{miss:.3g}"
     values |= {f"refused: {reason}": str(count) for reason, count in local.refusals.counts.items()}

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,17 @@ LARGE_COORDINATE = 1000.0
 
 # The most steps that an age counts to, which stands for "never" too.
 LONG_AGO = 2**16 - 1
+
+
+class TrackList(NamedTuple):
+    """A message's further tracks, as arrays of the fields that an `InfoPair` has for its first."""
+
+    names: list[str]
+    origins: Floats  # Zero where an `InfoPair` has None.
+    q: Floats
+    omega: Floats
+    source_ages: Ints
+    marks: Ints  # `restart_step`, `birth_step`, `score` and `is_anonymous`.
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -45,9 +57,14 @@ class InfoPair:
 
     roster_id: int = 0  # Zero where the message is a bare pair.
     promise: int = 0
-    others: tuple["InfoPair", ...] = ()  # The sender's further tracks.
+    others: TrackList | None = None
     sightings: tuple[Sighting, ...] = ()
     unheard: tuple[str, ...] = ()
+    appendix: bytes = b""  # What no field of the released messages has room for; see `appendix`.
+
+    @property
+    def track_count(self) -> int:
+        return 1 + (len(self.others.names) if self.others else 0)
 
     def to_bytes(self) -> bytes:
         """A compact form that does not depend on the machine."""
@@ -66,6 +83,14 @@ class InfoPair:
 def pack(matrix: Floats) -> Floats:
     """The upper triangle, row by row."""
     return matrix.take(_triangle(len(matrix))[0])
+
+
+def pack_all(matrices: Floats) -> Floats:
+    return matrices.reshape(len(matrices), -1).take(_triangle(matrices.shape[1])[0], 1)
+
+
+def unpack_all(triangles: Floats, size: int) -> Floats:
+    return triangles.take(_triangle(size)[1], 1)
 
 
 def unpack(triangle: Floats, size: int) -> Floats:

@@ -12,6 +12,11 @@ CAPACITY = 1024
 REMEMBERED = 64
 # With several targets a scan has many detections, so there is this many times the room.
 SCAN_ROOM = 8
+# A node that has skipped steps works off at most this many measurements in full.
+BACKLOG = 100
+OVERLOAD = Refusal(
+    "overload", "the node is behind, and drops older measurements of a target for its newest"
+)
 
 
 class MeasurementInbox:
@@ -43,8 +48,11 @@ class MeasurementInbox:
             del self._seen[next(iter(self._seen))]
         self._waiting.append(measurement)
 
-    def take(self, step: int) -> list[list[Measurement]]:
-        """The scans of this step and of earlier ones, oldest first. A scan has one stamp."""
+    def take(self, step: int, *, is_behind: bool = False) -> list[list[Measurement]]:
+        """The scans of this step and of earlier ones, oldest first. A scan has one stamp.
+
+        `is_behind` says that steps were skipped.
+        """
         model = self._network.model
         scans: dict[int, list[Measurement]] = {}
         for _ in range(len(self._waiting)):
@@ -57,10 +65,20 @@ class MeasurementInbox:
                 self._waiting.append(measurement)
             else:
                 scans.setdefault(measurement.time_ns, []).append(measurement)
-        return (
-            [scans[time_ns] for time_ns in sorted(scans)] if len(scans) > 1 else [*scans.values()]
-        )
+        if len(scans) < 2:
+            return [*scans.values()]
+        found = [scans[time_ns] for time_ns in sorted(scans)]
+        return self._shed(found) if is_behind and sum(map(len, found)) > BACKLOG else found
 
     def clear(self) -> None:
         self._waiting.clear()
         self._seen.clear()
+
+    def _shed(self, scans: list[list[Measurement]]) -> list[list[Measurement]]:
+        """Keep each target's newest step. Working off a backlog would only make the next one."""
+        to_step = self._network.model.nearest_step
+        newest = {seen.target: to_step(seen.time_ns) for scan in scans for seen in scan}
+        kept = [[m for m in scan if to_step(m.time_ns) == newest[m.target]] for scan in scans]
+        for _ in range(sum(map(len, scans)) - sum(map(len, kept))):
+            self._refusals.add(OVERLOAD)
+        return list(filter(None, kept))

@@ -11,12 +11,25 @@ from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.linalg.plain import LARGEST
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import Network
-from rdkf_ros.node.info_pair import LONG_AGO, InfoPair
+from rdkf_ros.node.appendix import has_right_length, read_appendix
+from rdkf_ros.node.info_pair import LONG_AGO, InfoPair, TrackList
 from rdkf_ros.sensors.sensor import LARGEST_VALUE, is_covariance
 from rdkf_ros.tracking.diffuse import diffuse_prior_of
 from rdkf_ros.tracking.messages import FOR_EVER, Messages, Note, Sighting
-from rdkf_ros.tracking.rules import CONFIRMED, MOST_TRACKS, rules_of
-from rdkf_ros.tracking.tracks import Tracks
+from rdkf_ros.tracking.rules import MOST_TRACKS, rules_of
+from rdkf_ros.tracking.tracks import (
+    ANONYMOUS,
+    CONFIRMED,
+    LEAD,
+    LEASE,
+    SCORE,
+    SENIORITY,
+    SOURCES,
+    Tracks,
+    joined,
+    unfed,
+    without_records,
+)
 
 LARGEST_TOLERANCE = 1000.0
 
@@ -43,94 +56,131 @@ class PairReader:
             return "bad_tolerance", f"has the tolerance {pair.tolerance}"
         if network.has_many_targets and pair.roster_id != self._roster_id:
             return "other_sensors", "is from a file with other sensors; give all nodes the same one"
-        if len(pair.others) > 4 * MOST_TRACKS:
-            return "wrong_size", f"holds {len(pair.others)} tracks"
         slots = self._rules.slot_count if pair.roster_id == self._roster_id else None
-        for track in (pair, *pair.others):
-            if (track.q.shape, track.omega.shape) != self._shapes or (
-                track.origin is not None and track.origin.shape != track.q.shape
-            ):
-                return "wrong_size", f"is not of {network.model.size} states"
-            if slots and len(track.source_ages) != slots:
-                return "wrong_size", f"has {len(track.source_ages)} sources, not {slots}"
-            latest = pair.step + LONG_AGO * track.is_anonymous  # There it is the end of a lease.
-            if not NEVER <= track.restart_step <= latest or len(track.unconfirmed) != 3:
-                return "bad_step", f"says its track began at step {track.restart_step}"
-            if not NEVER <= track.birth_step <= -NEVER:
-                return "bad_step", f"says its track began at step {track.birth_step}"
-        for sighting in pair.sightings if slots else ():
+        if (pair.q.shape, pair.omega.shape) != self._shapes or (
+            pair.origin is not None and pair.origin.shape != pair.q.shape
+        ):
+            return "wrong_size", f"is not of {network.model.size} states"
+        if slots and len(pair.source_ages) != slots:
+            return "wrong_size", f"has {len(pair.source_ages)} sources, not {slots}"
+        latest = pair.step + LONG_AGO * pair.is_anonymous  # There it is the end of a lease.
+        if not NEVER <= pair.restart_step <= latest or len(pair.unconfirmed) != 3:
+            return "bad_step", f"says its track began at step {pair.restart_step}"
+        if not NEVER <= pair.birth_step <= -NEVER:
+            return "bad_step", f"says its track began at step {pair.birth_step}"
+        if not slots:  # Only its first pair is used.
+            return None
+        if not has_right_length(pair.appendix, pair.track_count, slots - 1):
+            return "wrong_size", f"has an appendix of {len(pair.appendix)} bytes"
+        for sighting in pair.sightings:
             if not self._is_sound(sighting, pair.step):
                 return "bad_sighting", "passes on a measurement that its sensor cannot have made"
-        return None
+        return self._others_fault(pair.others, pair.step) if pair.others else None
 
     def read(self, pairs: Sequence[InfoPair]) -> tuple[Messages, list[Fault | None]]:
         """A message for each pair, and what is wrong with its numbers. The caller sets `ends`."""
-        every, owners, count = [*pairs], [*pairs], len(pairs)
-        is_plain = not self._network.has_many_targets
-        steps, promises, tolerances, holds = [], [], [], []
-        for pair in pairs:
+        steps, promises, tolerances, holds, levels, notes = [], [], [], [], [], {}
+        is_plain, slots = not self._network.has_many_targets, self._rules.slot_count
+        for place, pair in enumerate(pairs):
             steps.append(pair.step)
             promises.append(pair.promise or self._usual_promise)
             tolerances.append(pair.tolerance)
             holds.append(pair.hold)
-            if pair.others or pair.sightings or pair.unheard or pair.roster_id != self._roster_id:
-                is_plain = False
-                every += pair.others
-                owners += [pair] * len(pair.others)
-        means, information, faults = _numbers(every)
+            if self._is_paper:
+                continue
+            if pair.roster_id != self._roster_id:  # It would not say what it has missed.
+                notes[place] = Note(unheard=self._network.node(pair.sender).hears)
+                levels.append(bytes(slots))
+                continue
+            if pair.sightings or pair.unheard:
+                notes[place] = Note(pair.sightings, pair.unheard)
+            levels.append(pair.appendix[: slots - 1].ljust(slots, b"\0"))
+            is_plain = is_plain and not pair.others and len(pair.appendix) < slots
+        means, information, faults = _first_numbers(pairs)
         if self._is_paper:
-            records, is_plain = np.empty((count, 0), np.int64), True
+            tracks, is_plain = without_records(means, information), True
         else:
-            records = np.array(list(map(self._record, owners, every)))
-        notes = {}
-        tracks, end = Tracks(means, information, records), count
-        for place, pair in enumerate(() if is_plain else pairs):
-            rows, end = list(range(end, end + len(pair.others))), end + len(pair.others)
-            faults[place] = next(filter(None, (faults[row] for row in (place, *rows))), None)
-            notes[place] = self._note(pair, tracks, place, rows, every)
-        if len(every) > count:
-            tracks = tracks.view(slice(count))
-        sent = np.array(steps)
-        messages = Messages(
-            sent,
-            sent,
-            np.array(tolerances, float),
-            np.array(holds, bool),
-            np.array(promises),
-            tracks,
-            notes,
-        )
-        return messages, faults[:count]
+            records = np.array(list(map(self._record, pairs)))
+            known = np.frombuffer(bytearray().join(levels), np.uint8).reshape(-1, slots)
+            tracks = Tracks(means, information, records, known)
+        sent, columns = np.array(steps), (np.array(tolerances, float), np.array(promises))
+        messages = Messages(sent, sent, *columns, None, tracks, np.array(holds, bool), notes)
+        if not is_plain:
+            self._add_others(messages, pairs, faults)
+        return messages, faults
 
-    def _record(self, message: InfoPair, pair: InfoPair) -> list[int]:
-        step, rules = message.step, self._rules
-        if message.roster_id == rules.roster_id:
+    def _others_fault(self, others: TrackList, step: int) -> Fault | None:
+        count, size = len(others.names), self._network.model.size
+        if count > 4 * MOST_TRACKS:
+            return "wrong_size", f"holds {count} tracks"
+        shapes = others.origins.shape, others.q.shape, others.omega.shape
+        if shapes != ((count, size), (count, size), (count, size, size)):
+            return "wrong_size", f"is not of {size} states"
+        if others.source_ages.shape != (count, self._rules.slot_count):
+            return "wrong_size", f"has tracks without their {self._rules.slot_count} sources"
+        restarts, births, _, is_anonymous = others.marks.T
+        is_sound = (restarts >= NEVER) & (restarts - LONG_AGO * is_anonymous <= step)
+        if not (is_sound & (births >= NEVER) & (births <= -NEVER)).all():
+            return "bad_step", "says that a track began at an impossible step"
+        return None
+
+    def _record(self, pair: InfoPair) -> list[int]:
+        step, rules = pair.step, self._rules
+        if pair.roster_id == rules.roster_id:
             sources = [NEVER if age == LONG_AGO else step - age for age in pair.source_ages]
-            return [*sources, -pair.birth_step, pair.restart_step, min(pair.score, CONFIRMED)]
+            marks = (
+                (NEVER, pair.restart_step, 1)
+                if pair.is_anonymous
+                else (pair.restart_step, NEVER, 0)
+            )
+            return [*sources, -pair.birth_step, *marks, min(pair.score, CONFIRMED)]
         # A bare pair says only when some sensor last agreed, and not even that of ranges.
         age = min(pair.unconfirmed)
         is_blank = diffuse_prior_of(self._network).unknown(np.array([pair.omega], float)).any()
         source = NEVER if is_blank else step - (age if age < LONG_AGO else 0)
         score = 0 if is_blank else CONFIRMED
-        return [*[NEVER] * (rules.slot_count - 1), source, NEVER, pair.restart_step, score]
+        return [
+            *[NEVER] * (rules.slot_count - 1),
+            source,
+            NEVER,
+            pair.restart_step,
+            NEVER,
+            0,
+            score,
+        ]
 
-    def _note(
-        self, pair: InfoPair, tracks: Tracks, head: int, rows: list[int], every: list[InfoPair]
-    ) -> Note:
-        if pair.roster_id != self._roster_id:  # It would not say what it has missed.
-            return Note(unheard=self._network.node(pair.sender).hears)
-        if not self._network.has_many_targets:
-            return Note(
-                tracks.take(rows) if rows else None, None, None, pair.sightings, pair.unheard
-            )
-        parts = []
-        for is_anonymous in (False, True):
-            some = [
-                k for k in (head, *rows) if every[k].name and every[k].is_anonymous == is_anonymous
-            ]
-            parts.append(part := tracks.take(some))
-            part.names = [every[row].name for row in some]
-        return Note(None, parts[0], parts[1], pair.sightings, pair.unheard)
+    def _add_others(
+        self, messages: Messages, pairs: Sequence[InfoPair], faults: list[Fault | None]
+    ) -> None:
+        """Put each message's further tracks behind its first, and apply its appendix to all."""
+        has_names, slots = self._network.has_many_targets, self._rules.slot_count
+        parts, holds, scans = [], [], np.full((len(pairs), slots), NEVER)
+        for place, pair in enumerate(pairs):
+            tracks, is_ours = messages.tracks.take([place]), pair.roster_id == self._roster_id
+            tracks.names = [pair.name]
+            if is_ours and pair.others:
+                others, fault = _read_others(pair.others, pair.step)
+                tracks, faults[place] = joined([tracks, others]), faults[place] or fault
+            held = np.zeros(len(tracks), bool)
+            if is_ours and pair.appendix:
+                appendix = read_appendix(pair.appendix, len(tracks), slots - 1, pair.step)
+                tracks.levels[:, :-1], held = appendix.levels, appendix.holds
+                np.maximum(tracks.records[:, LEASE], appendix.leases, out=tracks.records[:, LEASE])
+                if appendix.scans is not None:
+                    scans[place, :-1] = appendix.scans
+            held[0] |= pair.hold
+            if not has_names:
+                tracks.names, tracks.records[:, ANONYMOUS] = [], 0
+            elif "" in tracks.names:  # It only fills the first place.
+                kept = [row for row, name in enumerate(tracks.names) if name]
+                tracks, held = tracks.take(kept), held[kept]
+            parts.append(tracks)
+            holds.append(held)
+        messages.tracks, messages.holds = joined(parts), np.concatenate(holds)
+        messages.counts, messages.scans = (
+            np.array(list(map(len, parts))),
+            scans if has_names else None,
+        )
 
     def _is_sound(self, sighting: Sighting, step: int) -> bool:
         network, seen = self._network, sighting.observation
@@ -146,7 +196,7 @@ class PairReader:
         )
 
 
-def _numbers(pairs: list[InfoPair]) -> tuple[Floats, Floats, list[Fault | None]]:
+def _first_numbers(pairs: Sequence[InfoPair]) -> tuple[Floats, Floats, list[Fault | None]]:
     """The means and matrices, and for each pair what is wrong with them."""
     information = np.array([pair.omega for pair in pairs], float)
     means = linalg.solve_if_definite(information, np.array([pair.q for pair in pairs], float))
@@ -157,6 +207,22 @@ def _numbers(pairs: list[InfoPair]) -> tuple[Floats, Floats, list[Fault | None]]
         if not math.hypot(*mean) < LARGEST_VALUE:
             faults[place] = _fault_of(information[place])
     return means, information, faults
+
+
+def _read_others(others: TrackList, step: int) -> tuple[Tracks, Fault | None]:
+    information = np.ascontiguousarray(others.omega, float)
+    with np.errstate(all="ignore"):
+        means = linalg.solve_if_definite(information, np.ascontiguousarray(others.q, float))
+        means += others.origins
+        is_sound = np.linalg.norm(means, axis=1) < LARGEST_VALUE
+    ages, (restarts, births, scores, is_anonymous) = others.source_ages, others.marks.T
+    tracks = unfed(means, information, ages.shape[1])
+    records, tracks.names = tracks.records, others.names
+    records[:, SOURCES] = np.where(ages == LONG_AGO, NEVER, step - ages)
+    records[np.arange(len(ages)), np.where(is_anonymous, LEASE, LEAD)] = restarts
+    records[:, SENIORITY], records[:, ANONYMOUS] = -births, is_anonymous > 0
+    records[:, SCORE] = np.minimum(scores, CONFIRMED)
+    return tracks, None if is_sound.all() else _fault_of(information[is_sound.argmin()])
 
 
 def _fault_of(matrix: Floats) -> Fault:

@@ -11,8 +11,8 @@ from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
 from rdkf_ros.network.wiring import wire
+from rdkf_ros.tracking.filters import make_filters
 from rdkf_ros.tracking.messages import Fused, Messages
-from rdkf_ros.tracking.tracker import make_filters
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The ceiling on a pair's uncertainty: how a track is lost, and how it begins without a prior."""
+"""The diffuse prior: how a track begins with no knowledge, and what a lost one falls back to."""
 
 from functools import lru_cache
 

@@ -3,14 +3,20 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from rdkf_ros.common.arrays import Flags, Floats, Ints
+import numpy as np
+
+from rdkf_ros.common.arrays import Flags, Floats, Ints, runs
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.sensors.sensor_model import Observation
+from rdkf_ros.tracking.reliability.faults import Fault
 from rdkf_ros.tracking.reliability.sensor_monitor import Monitors
 from rdkf_ros.tracking.tracks import Tracks
 
 FOR_EVER = 2**32 - 1  # The promise of a node that has no heartbeat.
+
+Scans = list[tuple[int, list[Measurement]]]  # A node, and its screened measurements of one stamp.
+Refused = list[tuple[int, Measurement, Refusal]]  # A node, what it did not use, and why.
 
 
 class Sighting(NamedTuple):
@@ -23,34 +29,43 @@ class Sighting(NamedTuple):
 
 
 class Note(NamedTuple):
-    """What a message holds besides its first track. Most messages of one target have none."""
+    """What a few messages hold besides their tracks."""
 
-    rivals: Tracks | None = None  # The sender's other tracks of the one target.
-    named: Tracks | None = None  # Named targets; further rows of one name are its rivals.
-    anonymous: Tracks | None = None
     sightings: tuple[Sighting, ...] = ()
     unheard: tuple[str, ...] = ()  # In-neighbours whose heartbeat the sender has missed.
 
 
 @dataclass(slots=True)
 class Messages:
-    """A message in each row. `ends` are the senders or, once they have arrived, the links."""
+    """Messages, and their tracks one after the other. A target's rivals follow its estimate."""
 
-    ends: Ints
+    ends: Ints  # The senders or, once the messages have arrived, the links.
     steps: Ints
     tolerances: Floats
-    holds: Flags  # Whether the sender's silence will mean that its pair is still as good.
     promises: Ints  # Within so many steps the sender sends again.
-    heads: Tracks  # Each sender's estimate of the one target.
-    notes: dict[int, Note]  # By row.
+    counts: Ints | None  # Of each message's tracks. None if each has one.
+    tracks: Tracks
+    holds: Flags  # For each track, whether silence will mean that its pair is still as good.
+    notes: dict[int, Note]  # By message.
+    scans: Ints | None = (
+        None  # With several targets: each sensor's last scan that the sender knows.
+    )
 
-    def routed(self, rows: Ints, links: Ints) -> "Messages":
-        """The messages of `rows`, each as it arrives over one of `links`."""
-        notes = {}
+    def by_track(self, column: np.ndarray) -> np.ndarray:
+        """A column of the messages, with an entry for each of their tracks."""
+        return column if self.counts is None else column.repeat(self.counts)
+
+    def routed(self, places: Ints, links: Ints) -> "Messages":
+        """The messages at `places`, each as it arrives over one of `links`."""
+        notes, rows, counts = {}, places, None
         if self.notes:
-            notes = {k: self.notes[row] for k, row in enumerate(rows.tolist()) if row in self.notes}
-        columns = self.steps[rows], self.tolerances[rows], self.holds[rows], self.promises[rows]
-        return Messages(links, *columns, self.heads.take(rows), notes)
+            notes = {k: self.notes[p] for k, p in enumerate(places.tolist()) if p in self.notes}
+        if self.counts is not None:
+            counts = self.counts[places]
+            rows = runs(self.counts.cumsum()[places] - counts, counts)
+        columns = self.steps[places], self.tolerances[places], self.promises[places], counts
+        scans = None if self.scans is None else self.scans[places]
+        return Messages(links, *columns, self.tracks.take(rows), self.holds[rows], notes, scans)
 
 
 class Targets(NamedTuple):
@@ -71,10 +86,11 @@ class Fused(NamedTuple):
     lost: Flags
     risk: Floats  # θ of the prediction that follows.
     targets: Targets | None = None
+    agilities: Floats | None = None  # The learnt factors on Q, for each node or each of `targets`.
 
 
 class Filters(Protocol):
-    """A batch of nodes. A step is any corrections, `trigger`, `messages`, `hear` and `fuse`."""
+    """A batch of nodes. A step is `correct`, `trigger`, `messages`, `hear` and `fuse`."""
 
     monitors: Monitors
 
@@ -85,14 +101,11 @@ class Filters(Protocol):
     def means(self) -> Floats:
         """Each node's present mean of the one target."""
 
-    def correct(self, row: int, scan: list[Measurement]) -> list[Refusal | None]:
-        """Use a node's screened measurements of one stamp. Says why not, for each."""
+    def correct(self, scans: Scans) -> Refused:
+        """Use a step's scans, of which each node's are in time order."""
 
-    def correct_all(self, rows: Ints, values: Floats, matrices: Floats, weights: Floats) -> Ints:
-        """Use one on-time position measurement at each row. A size has the same rows always.
-
-        Returns the places in `rows` of those that were left for `correct`.
-        """
+    def correct_all(self, nodes: Ints, values: Floats, matrices: Floats, weights: Floats) -> None:
+        """Use one on-time position of the one target at each of `nodes`, given its C and R⁻¹."""
 
     def trigger(self) -> Ints:
         """The nodes that send at this step."""
@@ -105,10 +118,10 @@ class Filters(Protocol):
     def fuse(self) -> Fused:
         """Fuse at every node, and predict to the next step."""
 
-    def reset(self, row: int, *, to_prior: bool) -> None: ...
+    def reset(self, node: int, *, to_prior: bool) -> None: ...
 
-    def warnings(self, row: int) -> dict[str, str]:
-        """What a node's user should know now, by a key that stays while the cause does."""
+    def faults(self, node: int) -> list[Fault]:
+        """What a node's user should know now."""
 
-    def strictness(self, row: int) -> float:
+    def strictness(self, node: int) -> float:
         """The factor by which a node has raised its thresholds to keep `max_rate`."""

@@ -1,93 +1,102 @@
-"""The default filter for a batch of nodes: their tracks, and one message a step at most."""
-
-import numpy as np
+"""The default filter for a batch of nodes: one step on one table, for one target or for many."""
 
 from rdkf_ros.common.arrays import Floats, Ints
-from rdkf_ros.common.refusals import Refusal
-from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.pairs import Wiring
 from rdkf_ros.network.network import Network
-from rdkf_ros.sensors.sensor import Measurement
-from rdkf_ros.tracking import bookkeeping
-from rdkf_ros.tracking.many_targets import ManyTargets
-from rdkf_ros.tracking.messages import Filters, Fused, Messages, Note
-from rdkf_ros.tracking.one_target import OneTarget
-from rdkf_ros.tracking.paper.filters import PaperFilters
-from rdkf_ros.tracking.reliability.sensor_monitor import Monitors
-from rdkf_ros.tracking.transmitter import Transmitter
-
-
-def make_filters(
-    network: Network, wiring: Wiring, tolerances: Floats, step: int, *, to_prior: bool = True
-) -> Filters:
-    """`tolerances` has one per node of the network. Only the paper's can do without links."""
-    kind = PaperFilters if network.settings.is_paper else Tracker
-    return kind(network, wiring, tolerances, step, to_prior=to_prior)
-
-
-def warm_up(network: Network) -> None:
-    """Compile or load the kernels, so that no step has to."""
-    linalg.warm_up(network.model.size)
-    bookkeeping.warm_up()
+from rdkf_ros.tracking.association.of_pairs import PairAssociator
+from rdkf_ros.tracking.association.of_scans import ScanAssociator
+from rdkf_ros.tracking.corrector import Corrector
+from rdkf_ros.tracking.fuser import Fuser
+from rdkf_ros.tracking.management.manager import Manager
+from rdkf_ros.tracking.messages import Fused, Messages, Refused, Scans
+from rdkf_ros.tracking.output import Output
+from rdkf_ros.tracking.predictor import Predictor
+from rdkf_ros.tracking.reliability.faults import Fault, Kind
+from rdkf_ros.tracking.sender import Sender
+from rdkf_ros.tracking.table import Table
 
 
 class Tracker:
+    """The `Filters` of the default preset. `tolerances` has one per node of the network."""
+
     def __init__(
         self, network: Network, wiring: Wiring, tolerances: Floats, step: int, *, to_prior: bool
     ) -> None:
-        self.step, self._tolerances = step, tolerances[wiring.subjects]
-        self._radio, self.monitors = Transmitter(network, wiring, step), Monitors(network, wiring)
-        shared = network, wiring, self._tolerances, self._radio, self.monitors
-        self._targets = (
-            ManyTargets(*shared)
-            if network.has_many_targets
-            else OneTarget(*shared, to_prior=to_prior)
-        )
+        self._network, self._wiring, self.step = network, wiring, step
+        self._has_names, tolerances = network.has_many_targets, tolerances[wiring.subjects]
+        self._table = table = Table(network, wiring, to_prior=to_prior)
+        self._corrector = corrector = Corrector(network, wiring, table)
+        self._manager = manager = Manager(network, wiring, table, corrector.learner)
+        self._scans = ScanAssociator(network, wiring, table, corrector, manager)
+        self._sender = Sender(network, wiring, tolerances, table, manager, step)
+        self._predictor = Predictor(network, wiring, tolerances, table, manager.leases)
+        self._pairs = PairAssociator(network, wiring, table, self._predictor, manager)
+        self._fuser = Fuser(network, table)
+        self._output = Output(network, wiring, table, manager.leases, to_prior=to_prior)
+        self.monitors, self._has_heard = corrector.monitors, False
 
     @property
     def means(self) -> Floats:
-        assert isinstance(self._targets, OneTarget)
-        return self._targets.ledger.own.means
+        return self._table.own.means[: self._wiring.count]
 
-    def correct(self, row: int, scan: list[Measurement]) -> list[Refusal | None]:
-        return self._targets.correct(row, scan, self.step)
+    def correct(self, scans: Scans) -> Refused:
+        refused = self._scans.correct(scans, self.step)
+        for node, pace in self._scans.paces.items():
+            self._output.witnesses.scanned(node, pace.step)
+        return refused
 
-    def correct_all(self, rows: Ints, values: Floats, matrices: Floats, weights: Floats) -> Ints:
-        if isinstance(self._targets, ManyTargets):
-            return np.arange(len(rows))
-        return self._targets.correct_all(rows, values, matrices, weights, self.step)
+    def correct_all(self, nodes: Ints, values: Floats, matrices: Floats, weights: Floats) -> None:
+        self._scans.correct_all(nodes, values, matrices, weights, self.step)
 
     def trigger(self) -> Ints:
-        radio, wanted = self._radio, self._targets.wanted(self.step)
-        if (due := radio.due(self.step, self._targets.is_busy)) is not None:
-            wanted = wanted | due
-        return (radio.budget.grant(wanted) if radio.budget else wanted).nonzero()[0]
+        return self._sender.senders(self.step)
 
     def messages(self, senders: Ints) -> Messages:
-        heads, holds, notes = self._targets.tell(senders, self.step)
-        promises = self._radio.promise(senders, self._targets.is_busy(self.step), self.step)
-        for place, names in self._radio.unheard(senders, self.step).items():
-            notes[place] = notes.get(place, Note())._replace(unheard=names)
-        steps = np.full(len(senders), self.step)
-        return Messages(senders, steps, self._tolerances[senders], holds, promises, heads, notes)
+        messages = self._sender.messages(senders, self.step)
+        messages.scans = self._output.witnesses.scans[senders] if self._has_names else None
+        return messages
 
     def hear(self, messages: Messages) -> None:
-        self._radio.hear(messages, self.step)
-        self._targets.hear(messages, self.step)
+        step, radio, owners = self.step, self._sender.radio, self._wiring.link_owners
+        radio.hear(messages, step)
+        if messages.scans is not None:
+            self._output.witnesses.hear(owners[messages.ends], messages.scans)
+        if stored := self._pairs.hear(messages, step):
+            self._sender.trigger.heard(*stored, step)
+            self._has_heard = True
+        for place, note in messages.notes.items():
+            node, covers = owners.item(messages.ends[place]), radio.covers[messages.ends[place]]
+            for sighting in note.sightings:
+                self._manager.searches.hear(node, sighting, step, pass_on=not covers)
 
     def fuse(self) -> Fused:
-        self.step += 1
-        return self._targets.fuse(self.step - 1)
+        step, has_heard = self.step, self._has_heard
+        self.step, self._has_heard = step + 1, False
+        fused = self._fuser.fuse(step, has_heard=has_heard)
+        found = self._predictor.predict(*self._manager.manage(*fused, step), step)
+        return self._output.several(found, step) if self._has_names else self._output.one(found)
 
-    def reset(self, row: int, *, to_prior: bool) -> None:
-        self._radio.reset(row)
-        self._targets.reset(row, to_prior=to_prior)
+    def reset(self, node: int, *, to_prior: bool) -> None:
+        self._sender.radio.reset(node)
+        self._corrector.learner.reset(node)
+        self._scans.paces.pop(node, None)
+        self._manager.reset(node, to_prior=to_prior)
+        self._output.reset(node, to_prior=to_prior)
 
-    def warnings(self, row: int) -> dict[str, str]:
-        found = self._targets.warnings(row, self.step)
+    def faults(self, node: int) -> list[Fault]:
+        table, step, found = self._table, self.step, []
+        name = self._network.names[self._wiring.subjects[node]]
+        for row in (table.is_named & (table.nodes == node)).nonzero()[0].tolist():
+            its = self._manager.faults(row, name, step) + self._predictor.faults(row, step)
+            found += [fault._replace(target=table.keys[row][1]) for fault in its]
+        if self._has_names:
+            found += self._scans.paces[node].faults() if node in self._scans.paces else []
+            found += self._manager.room.faults(node, name, step)
+            found += self._output.witnesses.faults(node) + self._output.twins.faults(node, step)
         # In a tie one side is refused, which does not show that it is the one at fault.
-        is_tied = any(key.startswith("tie ") for key in found)
-        return found if is_tied else self.monitors.warnings(row) | found
+        is_tied = any(fault.kind == Kind.TIE for fault in found)
+        return found if is_tied else self.monitors.faults(node) + found
 
-    def strictness(self, row: int) -> float:
-        return self._radio.budget.strictness.item(row) if self._radio.budget else 1.0
+    def strictness(self, node: int) -> float:
+        budget = self._sender.radio.budget
+        return budget.strictness.item(node) if budget else 1.0

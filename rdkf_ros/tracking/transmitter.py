@@ -56,9 +56,7 @@ class Transmitter:
         self.listens, self._may_cover, self.is_mutual, self._is_watched = _overhearing(
             network, wiring
         )
-        # Whether a row's pairs reach all its node's listeners: for the mirrors, then the links.
-        self.reaches_all: Flags = np.append(np.ones(wiring.count, bool), self._may_cover)
-        self.covers = self.reaches_all[wiring.count :]
+        self.covers, self.version = self._may_cover.copy(), 0  # It counts the changes of `covers`.
         self.is_covered: Flags = np.bincount(wiring.link_owners, self.covers, wiring.count) > 0
         # The step by which each link's next message was promised.
         self._expected: Ints = np.full(len(self._senders), step + self._heartbeats[1])
@@ -106,6 +104,7 @@ class Transmitter:
             own = range(self._links[row], self._links[row + 1])
             missed = {name for link in own if self.listens[link] for name in unheard.get(link, ())}
             self._is_missed[row] = self._network.names[self._wiring.subjects[row]] in missed
+            self.version += 1
             for link in own:
                 self.covers[link] = self._may_cover[link] and self._senders[link] not in missed
 

@@ -1,17 +1,14 @@
-"""Whether a node has anything to tell its listeners about its estimate of one target."""
+"""The event trigger: of which tracks a node has anything to tell its listeners."""
 
 import numpy as np
 
 from rdkf_ros.common.arrays import Flags, Floats, Groups, Ints, largest
 from rdkf_ros.filtering import linalg
-from rdkf_ros.filtering.pairs import NEVER, Wiring
-from rdkf_ros.filtering.settings import Settings
 from rdkf_ros.network.network import Network
 from rdkf_ros.tracking import bookkeeping
-from rdkf_ros.tracking.ledger import Ledger
-from rdkf_ros.tracking.messages import Messages
-from rdkf_ros.tracking.rules import rules_of
-from rdkf_ros.tracking.tracks import Tracks
+from rdkf_ros.tracking.rules import STEADY_SOURCES, rules_of
+from rdkf_ros.tracking.table import Table
+from rdkf_ros.tracking.tracks import SOURCES, Tracks
 from rdkf_ros.tracking.transmitter import Transmitter
 
 # A small deviation that lasts costs the listeners as much as a large one that passes. So after this
@@ -19,89 +16,88 @@ from rdkf_ros.tracking.transmitter import Transmitter
 LASTING_STEPS = 4
 
 
-def thresholds(settings: Settings, strictness: Floats) -> tuple[Floats, Floats]:
-    """α and 1/(1 + β), for the paper's tests ‖x - x̄‖²_Ω ≤ α and Ω/(1 + β) ≤ Ψ̄."""
-    return settings.alpha * strictness, 1 / (1 + settings.beta * strictness)
-
-
 class Trigger:
-    """A node compares its track with the pairs that its listeners have: the one that it sent last,
+    """A node compares each track with the pairs that its listeners have: the one that it sent last,
     and, if it hears all its listeners, those that it has heard.
     """
 
-    def __init__(
-        self, network: Network, wiring: Wiring, ledger: Ledger, radio: Transmitter
-    ) -> None:
-        self._settings, self._wiring, self._ledger = network.settings, wiring, ledger
-        rules, count = rules_of(network), wiring.count
-        self._radio, self._refresh_steps = radio, rules.refresh_steps
-        self.told: Ints = np.full(count, NEVER)  # When the listeners last learnt of each track.
-        self._lags: Ints = np.zeros(count, np.int64)
-        members, _, owners = wiring.fused
-        is_own = members < count
-        kept = is_own | radio.is_mutual[owners]
-        # For each node the rows to compare with, its mirror first.
-        self._compared = Groups(
-            (members + count * is_own)[kept], is_own[kept].nonzero()[0], owners[kept]
-        )
-        self._overhears = radio.is_mutual & rules.has_two_way_links
-        self._thresholds = thresholds(network.settings, np.ones(count))
-
-    @property
-    def has_news(self) -> Flags:
-        return self._lags > 0
+    def __init__(self, network: Network, table: Table, radio: Transmitter) -> None:
+        self._settings, self._rules = network.settings, rules_of(network)
+        self._table, self._radio, self._versions = table, radio, (-1, -1)
+        self.lags: Ints = np.zeros(0, np.int64)  # Steps by which the listeners' sources are behind.
 
     def wanted(self, step: int) -> Flags:
-        ledger, settings, radio, rows = self._ledger, self._settings, self._radio, self._ledger.rows
-        compared, count = self._compared, self._wiring.count
-        self._lags = lags = bookkeeping.lags(rows.records, count)
+        table, settings, budget = self._table, self._settings, self._radio.budget
+        self._follow_table()
+        pairs, compared = table.pairs, self._compared
+        self.lags = lags = bookkeeping.lags(pairs.records, table.count)
         if settings.alpha == 0:
-            return np.ones(count, bool)
-        is_any_holding = largest(ledger.is_holding)
+            return np.ones(table.count, bool)
+        is_any_holding = largest(table.is_holding)
         if not (is_any_holding or largest(lags) > 0):
-            return np.zeros(count, bool)
-        alphas, lows = (
-            thresholds(settings, radio.budget.strictness) if radio.budget else self._thresholds
-        )
+            return np.zeros(table.count, bool)
+        alphas, lows = self._thresholds(budget.strictness[table.nodes]) if budget else self._usual
         limits = bookkeeping.limits(
-            alphas, lags, ledger.steps, ledger.holds, self.told, *compared, step, LASTING_STEPS
+            alphas, lags, table.steps, table.holds, table.told, *compared, step, LASTING_STEPS
         )
         near = linalg.is_near(
-            rows.means, rows.information, compared.owners, compared.members, limits, lows
+            pairs.means, pairs.information, compared.owners, compared.members, limits, lows
         )
+        audience = self._reaches_all, self._listens, self._overhears
         wanted = bookkeeping.is_needed(
-            rows.records,
-            lags,
-            near,
-            radio.reaches_all,
-            radio.listens,
-            self._overhears,
-            *compared,
-            self._refresh_steps,
+            pairs.records, lags, near, *audience, *compared, self._rules.refresh_steps
         )
         if is_any_holding:  # Its listeners rely on the paper's whole trigger.
-            nodes = ledger.is_holding.nonzero()[0]
-            own, sent = rows.information.take(nodes, 0), rows.information.take(nodes + count, 0)
+            rows = table.is_holding.nonzero()[0]
+            own, sent = (
+                pairs.information.take(rows, 0),
+                pairs.information.take(rows + table.count, 0),
+            )
             is_kept = linalg.is_between(sent, own, 0.0, 1 + settings.delta)
-            wanted[nodes] |= ~(is_kept & near[compared.starts[nodes]])
+            wanted[rows] |= ~(is_kept & near[compared.starts[rows]])
         return wanted
 
-    def sent(self, senders: Ints, tracks: Tracks, holds: Flags, step: int) -> None:
-        ledger, mirrors = self._ledger, senders + self._wiring.count
-        ledger.rows.put(mirrors, tracks)
-        ledger.steps[mirrors], ledger.holds[mirrors], self.told[senders] = step, holds, step
+    def send(self, rows: Ints, step: int) -> tuple[Tracks, Flags]:
+        """These tracks as they are sent, and whether the listeners are to hold each."""
+        table, silence, rules = self._table, self._settings.silence, self._rules
+        tracks, holds = table.own.take(rows), np.zeros(len(rows), bool)
+        if silence == "held":
+            holds = self.lags[rows] > 0
+        elif silence == "adaptive" and rules.slot_count > STEADY_SOURCES:
+            is_recent = tracks.records[:, SOURCES] > step - rules.vote_steps
+            holds = (self.lags[rows] > 0) > self._radio.is_covered[table.nodes[rows]]
+            holds &= np.add.reduce(is_recent, axis=1) >= STEADY_SOURCES
+        mirrors = rows + table.count
+        table.pairs.put(mirrors, tracks)
+        table.steps[mirrors], table.holds[mirrors], table.told[rows] = step, holds, step
+        return tracks, holds
 
-    def heard(self, messages: Messages, nodes: Ints, step: int) -> None:
-        """Learn from pairs of the node's own track, once they are in the ledger."""
-        ledger, radio = self._ledger, self._radio
-        bookkeeping.overhear(
-            ledger.rows.records,
-            ledger.steps,
-            self.told,
-            radio.listens,
-            radio.covers,
-            messages.ends,
-            nodes,
-            messages.steps,
-            step,
+    def heard(self, rows: Ints, pair_rows: Ints, sent: Ints, step: int) -> None:
+        """Learn what the listeners have from pairs of these tracks, once they are in the table."""
+        self._follow_table()
+        table = self._table
+        links, covers = pair_rows - 2 * table.count, self._reaches_all[table.count :]
+        known = table.pairs.records, table.steps, table.told
+        bookkeeping.overhear(*known, self._listens, covers, links, rows, sent, step)
+
+    def _thresholds(self, strictness: Floats) -> tuple[Floats, Floats]:
+        """α and 1/(1 + β), for the paper's tests ‖x - x̄‖²_Ω ≤ α and Ω/(1 + β) ≤ Ψ̄."""
+        return self._settings.alpha * strictness, 1 / (1 + self._settings.beta * strictness)
+
+    def _follow_table(self) -> None:
+        table, radio = self._table, self._radio
+        if self._versions == (table.version, radio.version):
+            return
+        self._versions = table.version, radio.version
+        (members, _, owners), is_mutual = table.fused, radio.is_mutual[table.nodes]
+        is_own = members < table.count
+        kept = is_own | is_mutual[owners]
+        # For each track the pairs to compare with, its mirror first.
+        self._compared = Groups(
+            (members + table.count * is_own)[kept], is_own[kept].nonzero()[0], owners[kept]
         )
+        # Whether a pair reaches all its node's listeners: for the mirrors, then the links.
+        self._reaches_all = np.append(np.ones(table.count, bool), radio.covers[table.links])
+        self._listens = radio.listens[table.links]
+        self._overhears = is_mutual & self._rules.has_two_way_links
+        self._usual = self._thresholds(np.ones(table.count))

@@ -1,116 +1,163 @@
-"""A measurement of any kind and age, tried on one track: an extended Kalman correction."""
+"""Measurements of any kind and age, each tried on a track: the extended Kalman correction."""
 
-import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Floats
+from rdkf_ros.common.arrays import Floats, Ints, largest, ones
 from rdkf_ros.filtering import linalg, steps
 from rdkf_ros.filtering.model import Model
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Sensor
-from rdkf_ros.sensors.sensor_model import Observation
 from rdkf_ros.tracking.diffuse import diffuse_prior_of
+from rdkf_ros.tracking.observations import Observations
 from rdkf_ros.tracking.rules import rules_of
 
 # A tangent stands for a range or a bearing while the track's σ is within this angle of the sensor.
 WIDEST_ANGLE = 0.4
 
 
-class Trial(NamedTuple):
-    """A correction that is not yet applied, as a batch of one. It fits if `excess` is 1 or less."""
+class Trials(NamedTuple):
+    """Corrections that are not yet applied."""
 
     means: Floats
     information: Floats
-    surprise: float  # χ² distributed under the model
-    excess: float
-    miss: Floats
-    weights: Floats  # The inverse of the measurement's noise.
+    surprises: Floats  # χ² distributed under the model. NaN if the track was too vague to try.
+    squares: Floats  # The χ² of each miss by the measurement's noise alone.
+    misses: Floats
+    slopes: Floats  # The squared change of a value per metre.
 
-    def cost(self, before: Floats) -> float:
-        """-2 log of the measurement's likelihood, but for a constant. `before` is the track's Ψ."""
-        return self.surprise + float(
-            np.diff(np.linalg.slogdet([before, self.information])[1].T)[0, 0]
+    def take(self, places: Ints | list[int]) -> "Trials":
+        return Trials(*(array.take(places, 0) for array in self))
+
+    def costs(self, before: Floats) -> Floats:
+        """-2 log of the likelihoods, but for a constant. `before` are the tracks' Ψ."""
+        return (
+            self.surprises + np.linalg.slogdet(self.information)[1] - np.linalg.slogdet(before)[1]
         )
 
 
 class Updater:
     def __init__(self, network: Network) -> None:
         self._model, self._diffuse = network.model, diffuse_prior_of(network)
-        self._gates = rules_of(network).gates
-        self._places = network.model.selector(network.model.axes)
+        self._gates, model = rules_of(network).wide_gates, network.model
+        self._to_point = np.zeros((3, model.size))
+        self._to_point[model.coordinates, model.positions] = 1.0
 
     def attempt(
         self,
-        sensor: Sensor,
-        seen: Observation,
-        step: int,
+        seen: Observations,
         means: Floats,
         information: Floats,
+        agilities: Floats,
+        factors: Floats,
         *,
         may_be_vague: bool = True,
-    ) -> Trial | None:
-        """None if the track is too vague to linearise the measurement at."""
-        model = self._model
-        age = (step * model.period_ns - seen.time_ns) / model.period_ns
-        if not sensor.model.is_linear:
-            return self._curved(sensor, seen, age, means, information)
-        if not age and seen.noise is sensor.covariance:
-            matrices, weights = fixed_terms(model, sensor)
-        else:
-            matrices, drift = aged_terms(model, sensor.axes, age)
-            weights = linalg.inverse((seen.noise + drift)[None])
-        innovations = linalg.residual(seen.values[None], matrices, means)
-        miss = innovations[0]
-        if may_be_vague and (unknown := self._diffuse.unknown(information)).any():
-            means = means + unknown * (miss @ selector(model, sensor.axes))
-            innovations = linalg.residual(seen.values[None], matrices, means)
-        means, information, surprises = steps.correct(
-            means, information, innovations, matrices, weights
-        )
-        surprise = surprises.item()
-        excess = surprise / self._gates[len(miss)]
-        return Trial(means, information, surprise, excess, innovations[0], weights[0])
+    ) -> Trials:
+        """Try each measurement on the pair in its row. `factors` scale the stated noises."""
+        noises = seen.noises * factors[:, None, None]
+        if not seen.sensor.model.is_linear:
+            return self._curved(seen, means, information, agilities, noises)
+        matrices = seen.geometry
+        if np.count_nonzero(seen.ages):
+            backs, drifts = self.rewound(seen.ages, agilities)
+            noises += matrices @ drifts @ matrices.transpose(0, 2, 1)
+            matrices = matrices @ backs
+        misses = linalg.residual(seen.values, matrices, means)
+        if may_be_vague and largest(unknown := self._diffuse.unknown(information)):
+            means = means + unknown * (misses[:, None] @ seen.geometry)[:, 0]
+            misses = linalg.residual(seen.values, matrices, means)
+        return _corrected(means, information, misses, matrices, noises, ones(len(means)))
+
+    def rewound(self, ages: Floats, agilities: Floats) -> tuple[Floats, Floats]:
+        """The transitions back over `ages` steps, and the noise of the motion since then."""
+        found = {age: _rewind(self._model, age) for age in set(ages.tolist())}
+        if len(found) == 1:
+            back, drift = next(iter(found.values()))
+            return back[None], np.multiply.outer(agilities, drift)
+        backs, drifts = np.array([found[age] for age in ages.tolist()]).transpose(1, 0, 2, 3)
+        return backs, drifts * agilities[:, None, None]
 
     def _curved(
-        self, sensor: Sensor, seen: Observation, age: float, means: Floats, information: Floats
-    ) -> Trial | None:
-        model = self._model
-        back, drift = model.rewind(age)
-        places = self._places @ back
-        covariance = linalg.inverse(information)[0]
-        spread = places @ covariance @ places.T
+        self,
+        seen: Observations,
+        means: Floats,
+        information: Floats,
+        agilities: Floats,
+        noises: Floats,
+    ) -> Trials:
+        sensor = seen.sensor
+        backs, drifts = self.rewound(seen.ages, agilities)
+        places = self._to_point @ backs
+        offsets = (places @ means[:, :, None])[:, :, 0] - seen.geometry
+        misses, jacobians = sensor.model.misses(sensor, seen.values, offsets)
+        gradients, matrices = jacobians @ self._to_point, jacobians @ places
+        noises = noises + gradients @ drifts @ gradients.transpose(0, 2, 1)
+        slopes = np.add.reduce(jacobians * jacobians, axis=(1, 2)) / misses.shape[1]
+        trials = _corrected(means, information, misses, matrices, noises, slopes)
+
+        spreads = places @ linalg.inverse(information) @ places.transpose(0, 2, 1)
+        reaches = WIDEST_ANGLE**2 * np.add.reduce(offsets * offsets, axis=1)
+        widths = spreads.trace(axis1=1, axis2=2)
+        is_usual = (widths <= reaches) & (trials.surprises <= self._gates[misses.shape[1]])
+        is_usual &= widths < (10 * self._diffuse.lost_sigma) ** 2
+        for row in (~is_usual).nonzero()[0].tolist():
+            here = slice(row, row + 1)
+            bend = self._bend(sensor, seen.values[row], offsets[row], spreads[row], noises[row])
+            if bend is None:
+                trials.surprises[row] = np.nan
+                if not widths[row] < self._diffuse.lost_sigma**2:  # The distance is not known.
+                    is_angle = sensor.kind == "bearing"
+                    slopes[row] = (3 / self._diffuse.lost_sigma) ** 2 if is_angle else 1.0
+            elif trials.surprises[row] > self._gates[misses.shape[1]]:
+                # Allowing for the curvature at all times would weaken the ranges, which widens
+                # the track, which adds to the curvature.
+                arrays = misses[here] + bend[0], matrices[here], noises[here] + bend[1]
+                again = _corrected(means[here], information[here], *arrays, slopes[here])
+                for column, value in zip(trials[:4], again, strict=False):
+                    column[here] = value
+        return trials
+
+    def _bend(
+        self, sensor: Sensor, values: Floats, offset: Floats, spread: Floats, noise: Floats
+    ) -> tuple[Floats, Floats] | None:
+        """What the curvature over a track's ellipsoid adds to the miss and to the noise.
+
+        None if the track is too vague to linearise the measurement at.
+        """
         if not spread.trace() < (10 * self._diffuse.lost_sigma) ** 2:
             return None
         # The estimate, and a σ to each side of it along the axes of its ellipsoid.
         variances, directions = np.linalg.eigh(spread)
         arms = (directions * np.sqrt(np.abs(variances))).T
-        offsets = np.zeros((1 + 2 * len(arms), 3))
-        offsets[1:, model.coordinates] = np.concatenate((arms, -arms))
-        offsets -= seen.origin
-        offsets[:, model.coordinates] += places @ means[0]
-        misses, jacobians = sensor.model.misses(sensor, seen.values, offsets)
-        bends = misses[1 : 1 + len(arms)] + misses[1 + len(arms) :] - 2 * misses[0]
+        misses = sensor.model.misses(sensor, values, offset + np.r_[np.zeros((1, 3)), arms, -arms])[
+            0
+        ]
+        bends = misses[1:4] + misses[4:] - 2 * misses[0]
         curvature = bends.T @ bends / 2
-        is_wide = variances[-1] > (WIDEST_ANGLE * math.hypot(*offsets[0].tolist())) ** 2
-        if is_wide and curvature.trace() > self._gates[1] * seen.noise.trace():
+        is_wide = variances[-1] > WIDEST_ANGLE**2 * (offset @ offset)
+        if is_wide and curvature.trace() > self._gates[1] * noise.trace():
             return None
-        gradient = jacobians[0][:, model.coordinates] @ self._places
-        matrix, noise = gradient @ back, seen.noise + gradient @ drift @ gradient.T
-        miss, limit = misses[0], self._gates[len(noise)]
-        # Allowing for the curvature at all times would weaken the ranges, which widens the track,
-        # which adds to the curvature. So it counts only where the tangent alone does not fit.
-        for shift, spread in ((0.0, 0.0), (bends.sum(axis=0) / 2, curvature)):
-            weights = linalg.inverse((noise + spread)[None])
-            *pair, surprises = steps.correct(
-                means, information, (miss + shift)[None], matrix[None], weights
-            )
-            if surprises.item() <= limit:
-                break
-        surprise = surprises.item()
-        return Trial(pair[0], pair[1], surprise, surprise / limit, miss, weights[0])
+        return bends.sum(axis=0) / 2, curvature
+
+
+def _corrected(
+    means: Floats,
+    information: Floats,
+    misses: Floats,
+    matrices: Floats,
+    noises: Floats,
+    slopes: Floats,
+) -> Trials:
+    weights = linalg.inverse(noises)
+    corrected = steps.correct(means, information, misses, matrices, weights)
+    return Trials(*corrected, linalg.squared_norm(weights, misses), misses, slopes)
+
+
+@lru_cache(maxsize=1024)
+def _rewind(model: Model, age: float) -> Floats:
+    return np.array(model.rewind(age))
 
 
 @lru_cache(maxsize=16384)
@@ -118,13 +165,3 @@ def fixed_terms(model: Model, sensor: Sensor) -> tuple[Floats, Floats]:
     """C and R⁻¹ of a position sensor of known noise, each as a batch of one."""
     assert sensor.covariance is not None
     return model.selector(sensor.axes)[None], np.linalg.inv(sensor.covariance)[None]
-
-
-def aged_terms(model: Model, axes: str, age: float) -> tuple[Floats, Floats]:
-    """The C, as a batch of one, that gives `axes` as they were `age` steps ago, and their drift."""
-    back, drift = model.rewind(age)
-    matrix = selector(model, axes)
-    return (matrix @ back)[None], matrix @ drift @ matrix.T
-
-
-selector = lru_cache(maxsize=64)(Model.selector)

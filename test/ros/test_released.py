@@ -3,7 +3,7 @@
 import sys
 
 import pytest
-from rdkf_ros.msg import InfoPair, TrackPairs
+from rdkf_ros.msg import InfoPair, Packet, TrackPairs
 from rig import point
 from support import PAIR, ROOT
 
@@ -12,7 +12,7 @@ from support import PAIR, ROOT
 def test_a_released_program_runs_and_its_stored_pairs_open(rig, release):
     program = ROOT / "test" / "released" / release / "program.py"
     assert rig.spawn(sys.executable, program).wait(120) == 0, rig.log()
-    assert "its stored pairs open" in rig.log()
+    assert "the released program runs, and its stored" in rig.log()
 
 
 def test_bare_pairs_are_heard_only_while_there_is_nothing_better(rig):
@@ -38,17 +38,21 @@ def test_bare_pairs_are_heard_only_while_there_is_nothing_better(rig):
 
     upgraded = rig.node.create_publisher(TrackPairs, "/camera/track_pairs", 16)
     rig.until(lambda: not bridges["/camera"].get_subscription_count())
+    rig.until(upgraded.get_subscription_count)
     assert rig.count("mast", "neighbours connected") == 1
     rig.until(
         lambda: rig.count("mast", "refused: pair_unreadable"),
         lambda: upgraded.publish(TrackPairs()),
     )
+    rig.node.create_publisher(Packet, "/camera/packets", 16)
+    rig.until(lambda: not upgraded.get_subscription_count())
 
 
 def test_each_topic_costs_the_radio_only_while_it_is_heard(rig):
     rig.host(PAIR, "camera", "mast")
     rig.connect({"camera": (1, 1), "mast": (1, 1)})
-    rig.until(lambda: rig.node.count_subscribers("/camera/track_pairs"))
+    rig.until(lambda: rig.node.count_subscribers("/camera/packets"))
+    assert not rig.node.count_subscribers("/camera/track_pairs")
     assert (rig.count("camera", "listeners"), rig.node.count_subscribers("/camera/info_pair")) == (
         1,
         0,

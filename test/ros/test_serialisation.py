@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
 from rdkf_ros.msg import InfoPair as InfoPairMessage
-from rdkf_ros.msg import TrackPairs, Tracks
+from rdkf_ros.msg import Packet, TrackPairs, Tracks
 
 from rdkf_ros.filtering.model import Model
-from rdkf_ros.node.info_pair import InfoPair
+from rdkf_ros.node.info_pair import InfoPair, TrackList
 from rdkf_ros.ros.filter.reporter import read_reports
 from rdkf_ros.ros.serialisation import estimate_messages, pair_messages
 from rdkf_ros.ros.serialisation.estimate_messages import ODOMETRY, TRACK, Layout
@@ -40,12 +40,21 @@ def pairs(draw):
         draw(kind) for kind in (TEXTS, STEPS, WORDS, WORDS, WORDS, st.floats(0, 1), st.booleans())
     ]
 
+    slots = draw(st.integers(1, 5))
+
     def track():
         origin = random.standard_normal(size) if draw(st.booleans()) else None
         numbers = origin, random.standard_normal(size), symmetric(random, size)
-        ages = tuple(draw(st.lists(SHORTS, max_size=5)))
+        ages = tuple(draw(SHORTS) for _ in range(slots))
         record = ages, draw(STEPS), draw(WORDS), draw(TEXTS), draw(st.booleans())
         return InfoPair(*head, draw(STEPS), draw(st.tuples(*[SHORTS] * 3)), *numbers, *record)
+
+    def others(count):
+        origins = random.standard_normal((count, size)) * random.integers(0, 2, (count, 1))
+        pairs = random.standard_normal((count, size)), [symmetric(random, size) for _ in origins]
+        marks = [[draw(STEPS), draw(STEPS), draw(WORDS), draw(st.booleans())] for _ in origins]
+        arrays = origins, *pairs, random.integers(0, 2**16, (count, slots)), marks
+        return TrackList([draw(TEXTS) for _ in origins], *map(np.array, arrays))
 
     def sighting(size):
         values = random.standard_normal(size), symmetric(random, size), random.standard_normal(3)
@@ -57,7 +66,7 @@ def pairs(draw):
         track(),
         roster_id=draw(WORDS),
         promise=draw(WORDS),
-        others=tuple(track() for _ in range(draw(st.integers(0, 2)))),
+        others=others(count) if (count := draw(st.integers(0, 2))) else None,
         sightings=tuple(map(sighting, draw(st.lists(st.integers(1, 3), max_size=2)))),
         unheard=tuple(draw(st.lists(TEXTS, max_size=2))),
     )
@@ -95,7 +104,7 @@ def test_pairs(pair, frame):
     message = deserialize_message(pair_messages.write_track_pairs(pair, TIME_NS, frame), TrackPairs)
     assert message.pairs[0] == bare
     for sent, record, track in zip(
-        message.pairs, message.records, (pair, *pair.others), strict=True
+        message.pairs, message.records, (pair, *pair_messages._one_by_one(pair)), strict=True
     ):
         assert_holds(sent, track)
         for name in ("birth_step", "score", "name", "is_anonymous"):
@@ -108,6 +117,16 @@ def test_pairs(pair, frame):
     rest = message.roster_id, message.promise, tuple(message.unheard)
     assert rest == (pair.roster_id, pair.promise, pair.unheard)
     assert plain(pair_messages.read_track_pairs(serialize_message(message))) == plain(pair)
+
+
+@settings(max_examples=30)
+@given(pairs(), st.binary(max_size=9))
+def test_packets(pair, appendix):
+    pair = replace(pair, roster_id=7, appendix=appendix, unconfirmed=(min(pair.source_ages),) * 3)
+    message = deserialize_message(pair_messages.write_packet(pair, TIME_NS, "map"), Packet)
+    assert bytes(message.data) == pair.to_bytes()
+    assert plain(pair_messages.read_packet(serialize_message(message))) == plain(pair)
+    assert pair_messages.read_packet(serialize_message(Packet())) is None
 
 
 @settings(max_examples=3)

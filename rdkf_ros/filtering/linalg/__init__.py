@@ -52,7 +52,7 @@ def warm_up(size: int) -> None:
     residual(vectors, matrices, vectors)
     squared_norm(matrices, vectors)
     least_squares(vectors, matrices, matrices, matrices, vectors)
-    propagate(matrices[0], matrices[0], vectors, matrices, ones)
+    propagate(matrices[0], matrices[0], vectors, matrices, ones, ones)
     joint_gaps(vectors, matrices, first, first)
     is_near(vectors, matrices, first, first, ones, ones)
     is_between(matrices, matrices, 0.5, 2.0)

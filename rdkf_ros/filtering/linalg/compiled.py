@@ -46,9 +46,14 @@ def least_squares(
 
 
 def propagate(
-    transition: Floats, noise: Floats, means: Floats, covariances: Floats, tolerances: Floats
+    transition: Floats,
+    noise: Floats,
+    means: Floats,
+    covariances: Floats,
+    tolerances: Floats,
+    scales: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    return _propagate(transition, noise, means, covariances, tolerances, (0,) * len(noise))
+    return _propagate(transition, noise, means, covariances, tolerances, scales, (0,) * len(noise))
 
 
 def is_between(matrices: Floats, references: Floats, low: float, high: float) -> Flags:
@@ -374,15 +379,17 @@ def _propagate(
     means: Floats,
     covariances: Floats,
     tolerances: Floats,
+    scales: Floats,
     size: Size,
 ) -> tuple[Floats, Floats, Floats]:
     """Most of a usual A is zero, and is skipped."""
     n = len(size)
     moved, nominal, half = np.zeros(means.shape), np.empty(covariances.shape), np.empty((n, n))
     for row in range(len(means)):
+        scale = scales[row] if len(scales) else 1.0
         for i in range(n):
             for j in range(n):
-                half[i, j], nominal[row, i, j] = 0.0, noise[i, j]
+                half[i, j], nominal[row, i, j] = 0.0, scale * noise[i, j]
         for i in range(n):
             for k in range(n):
                 factor = transition[i, k]

@@ -109,10 +109,16 @@ def least_squares(
 
 
 def propagate(
-    transition: Floats, noise: Floats, means: Floats, covariances: Floats, tolerances: Floats
+    transition: Floats,
+    noise: Floats,
+    means: Floats,
+    covariances: Floats,
+    tolerances: Floats,
+    scales: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """A x, V⁻¹ - θI for V = A P Aᵀ + Q, and the θ for which γ(V⁻¹, θ) = b."""
-    nominal = transition @ covariances @ transition.T + noise
+    """A x, V⁻¹ - θI for V = A P Aᵀ + sQ, and the θ for which γ(V⁻¹, θ) = b. No `scales` mean 1."""
+    noises = np.multiply.outer(scales, noise) if len(scales) else noise
+    nominal = transition @ covariances @ transition.T + noises
     is_robust = np.count_nonzero(tolerances)
     risk = _risk_parameters(nominal, tolerances) if is_robust else 0.0 * tolerances
     inverses = inverse(nominal) - risk[:, None, None] * _identity(len(noise))

@@ -10,6 +10,7 @@ from tqdm import tqdm
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.offline.inputs.recording import Recording
 from rdkf_ros.offline.replay.estimate_files import EstimateFiles
+from rdkf_ros.offline.replay.learnt import LearntMotion, describe_learnt
 from rdkf_ros.offline.replay.playback import play
 from rdkf_ros.offline.replay.sensor_reports import SensorReports
 from rdkf_ros.offline.replay.track_picture import draw_track
@@ -24,7 +25,7 @@ def replay(
 ) -> dict[str, Any]:
     """Write the results into an empty folder, and return the summary."""
     network, model, refused = recording.network, recording.network.model, recording.refused
-    files, score = EstimateFiles(folder, network), Score(model)
+    files, score, learnt = EstimateFiles(folder, network), Score(model), LearntMotion(model)
     history = History(network.names, model.axes)
     total = len(recording.measurements) + refused.counts.total()
     frames = play(
@@ -42,6 +43,7 @@ def replay(
     ):
         files.add(frame)
         score.add(frame)
+        learnt.add(frame)
         central.add(central_frame)
         tracked = np.where(frame.lost[:, None], np.nan, frame.means[:, model.positions])
         history.add(frame.time_ns / NANOSECONDS, tracked, frame.truth, frame.sent.astype(float))
@@ -56,6 +58,7 @@ def replay(
         "messages": round(score.rate.total),
         "raw_measurements": len(recording.measurements),
         "central": central.errors(),
+        "learnt": learnt.summary(),
         **reports.summary(),
     }
     (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
@@ -71,7 +74,8 @@ def describe(summary: dict[str, Any], recording: Recording) -> str:
     if summary["rms_error_in_view"] is not None:
         lines.append(
             f"with the target in view: {summary['rms_error_in_view']:.4f} m RMS; the truth is "
-            f"inside the 95% ellipsoid {summary['inside_95_in_view']:.1%} of the time"
+            f"inside the 95% ellipsoid {summary['inside_95_in_view']:.1%} of the time, and inside "
+            f"the 50% one {summary['inside_50_in_view']:.1%}"
         )
     spans = {
         "rms_error": "over all steps",
@@ -84,6 +88,7 @@ def describe(summary: dict[str, Any], recording: Recording) -> str:
         if error is not None
     ]:
         lines.append(f"one central filter on all measurements: {', '.join(central)}")
+    lines += describe_learnt(summary["learnt"])
     lines.append(
         f"messages: {summary['messages']:,}, for {summary['raw_measurements']:,} raw measurements"
     )

@@ -36,9 +36,8 @@ class Frame(NamedTuple):
     in_view: bool
     idle: bool
     tracks: Targets | None = None  # With `targets: many`.
-    sent_bytes: int = (
-        0  # Of all the step's messages, as `InfoPair.to_bytes` writes them, if counted.
-    )
+    sent_bytes: int = 0  # Of the step's messages as `InfoPair.to_bytes` writes them, if counted.
+    agilities: Floats | None = None  # The learnt factors on Q, by node or by row of `tracks`.
 
 
 def play(
@@ -72,10 +71,10 @@ def play(
             sightings.add(stamp)
             scans.setdefault((name, stamp), []).append(measurement)
             waiting = next(stream, None)
-        for (name, stamp), scan in scans.items():
-            for refusal in filters.correct(network.indices[name], scan):
-                if refusal and refused:
-                    refused.add(name, stamp, refusal)
+        due = [(network.indices[name], scan) for (name, _), scan in scans.items()]
+        for node, measurement, refusal in filters.correct(due) if due else ():
+            if refused:
+                refused.add(network.names[node], measurement.time_ns, refusal)
         senders, fused = nodes.step()
         if reports:
             reports.observe(network, filters, is_last=not waiting)
@@ -87,7 +86,9 @@ def play(
         means = np.where(fused.located[:, None], fused.means, np.nan)
         view = sightings.at(time, waiting[0] if waiting else math.inf)
         estimates = means, fused.covariances, fused.lost, fused.risk
-        yield Frame(time, sent, *estimates, path.at(time), *view, fused.targets, size)
+        yield Frame(
+            time, sent, *estimates, path.at(time), *view, fused.targets, size, fused.agilities
+        )
 
 
 class _Sightings:

@@ -44,7 +44,7 @@ class CentralFilter:
         self._to_point[model.coordinates, model.positions] = 1
         self._recent: deque[_Seen] = deque(maxlen=WINDOW)
         self._refused = 0  # Since a fix was last tried.
-        self._widening = 1
+        self._widening, self._agility = 1, 1.0
         self._next_fix_ns, self._pause_ns = self.time_ns, 0
         self._random = np.random.default_rng(0)
 
@@ -63,12 +63,13 @@ class CentralFilter:
         ):
             self._fix()
 
-    def predict(self) -> None:
-        model = self._model
+    def predict(self, agility: float = 1.0) -> None:
+        model, self._agility = self._model, agility
         self.time_ns += model.period_ns
         with np.errstate(all="ignore"):  # An unstable model overflows over a long gap.
             self.mean = model.transition @ self.mean
-            self.covariance = model.transition @ self.covariance @ model.transposed + model.noise
+            self.covariance = model.transition @ self.covariance @ model.transposed
+            self.covariance += agility * model.noise
 
     @property
     def _has_estimate(self) -> bool:
@@ -80,7 +81,7 @@ class CentralFilter:
         back, noise = self._model.rewind(age)[0], self._model.rewind(max(age, 1))[1]
         # Within a step, a position's variance grows with the cube of the time.
         drift = self._to_point @ noise @ self._to_point.T * min(abs(age), 1) ** 3
-        return self._to_point @ back, drift
+        return self._to_point @ back, self._agility * drift
 
     def _update(self, sensor: Sensor, observation: Observation) -> bool:
         to_point, drift = self._at_stamp(observation)

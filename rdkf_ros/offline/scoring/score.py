@@ -38,10 +38,10 @@ class Score:
 
     def __init__(self, model: Model) -> None:
         self._positions = model.positions
-        self._ellipsoid = chdtri(len(model.axes), 0.05)
+        self._ellipsoid, self._half = chdtri(len(model.axes), [0.05, 0.5])
         self.rate, self.rate_idle, self.lost = Mean(), Mean(), Mean()
         self.error, self.error_in_view, self.coverage = Mean(), Mean(), Mean()
-        self.error_settled = Mean()
+        self.error_settled, self.half_coverage = Mean(), Mean()
         self._start_ns: int | None = None
 
     def add(self, frame: Frame) -> None:
@@ -65,6 +65,7 @@ class Score:
             self.error_in_view.add(squares, len(errors))
             distances = linalg.squared_norm(self._information(frame.covariances[known]), errors)
             self.coverage.add(np.count_nonzero(distances <= self._ellipsoid), len(errors))
+            self.half_coverage.add(np.count_nonzero(distances <= self._half), len(errors))
 
     def _information(self, covariances: Floats) -> Floats:
         return linalg.inverse(covariances.take(self._positions, 1).take(self._positions, 2))
@@ -80,6 +81,7 @@ class Score:
         return {
             **self.errors(),
             "inside_95_in_view": self.coverage.value,
+            "inside_50_in_view": self.half_coverage.value,
             "rate": self.rate.value,
             "rate_idle": self.rate_idle.value,
             "share_lost": self.lost.value,

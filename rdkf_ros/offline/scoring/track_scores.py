@@ -19,7 +19,8 @@ Points = dict[str, Floats]
 class TrackScore:
     """One tracker's CLEAR MOT (Bernardin and Stiefelhagen) and IDF1 (Ristani and others)."""
 
-    def __init__(self) -> None:
+    def __init__(self, gate: float = GATE) -> None:
+        self._gate = gate
         self._truths = self._tracks = self._matches = self._switches = 0
         self._last_track: dict[str, str] = {}
         self._steps_near: Counter[tuple[str, str]] = Counter()
@@ -31,7 +32,7 @@ class TrackScore:
             return
         targets, names = list(truth), list(tracks)
         distances = cdist(list(truth.values()), list(tracks.values()))
-        is_open = distances <= GATE
+        is_open = distances <= self._gate
         near = np.argwhere(is_open).tolist()
         self._steps_near.update((targets[row], names[column]) for row, column in near)
         # A target keeps its track while that is within the gate, even if another is nearer.
@@ -39,7 +40,7 @@ class TrackScore:
             if is_open[row, column] and self._last_track.get(targets[row]) == names[column]:
                 is_open[row] = is_open[:, column] = False
                 self._matches += 1
-        costs = np.where(is_open, distances, GATE * (len(targets) + 1))
+        costs = np.where(is_open, distances, self._gate * (len(targets) + 1))
         for row, column in zip(*linear_sum_assignment(costs), strict=True):
             if is_open[row, column]:
                 self._matches += 1

@@ -8,7 +8,6 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.network.network import Network, Prior
-from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.least_favorable import Distortion, GlobalModel
 from rdkf_ros.simulation.linear_network import node_tolerances, normals_per_step, sample_paths
 from rdkf_ros.simulation.radio_network import Radio, RadioNetwork
@@ -108,7 +107,7 @@ class _SensorGroup:
     """The sensors that measure `size` values, in all runs."""
 
     def __init__(self, network: Network, size: int, runs: int) -> None:
-        self._network, self._size = network, size
+        self._size = size
         places, terms, start = [], [], 0
         columns: list[int] = []
         for name, sensor in network.sensors.items():
@@ -125,11 +124,8 @@ class _SensorGroup:
     def correct(self, team: RadioNetwork, stacked: Floats) -> None:
         if not len(self._rows):
             return
-        network, values = self._network, stacked.take(self._columns, 1).reshape(-1, self._size)
-        filters = team.filters
-        for place in filters.correct_all(self._rows, values, *self._terms):
-            measurement = Measurement(filters.step * network.model.period_ns, values[place])
-            filters.correct(int(self._rows[place]), [measurement])
+        values = stacked.take(self._columns, 1).reshape(-1, self._size)
+        team.filters.correct_all(self._rows, values, *self._terms)
 
 
 def _squared_errors(means: Floats, states: Floats) -> Floats:

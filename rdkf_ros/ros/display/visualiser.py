@@ -71,9 +71,9 @@ class Visualiser(HostedNode):
             self._listening.append(subscribe(kind, f"{name}/{estimate}", heard, quality))
         for name in self._network.names:
             count = partial(self._count, name)
-            self._links.append(PairSubscription(self, self._network, name, count, count))
+            self._links.append(PairSubscription(self, self._network, name, count))
 
-    def _count(self, name: str, _: bytes) -> None:
+    def _count(self, name: str, _: object) -> None:
         Deliveries.count += 1
         self._senders.add(name)
         self._pairs += 1

@@ -25,7 +25,6 @@ from rdkf_ros.ros.filter.sensor_input import SensorInput
 from rdkf_ros.ros.filter.tf import HAS_TF2
 from rdkf_ros.ros.filter.tolerances import ToleranceClient
 from rdkf_ros.ros.hosting.base import Deliveries, HostedNode
-from rdkf_ros.ros.serialisation.pair_messages import read_info_pair, read_track_pairs
 from rdkf_ros.ros.starting.plan import CROWDED, CROWDED_DIAGNOSTICS_PERIOD, Process
 
 # Seconds between looks for a sensor's publisher or the tolerance service, and for anything else.
@@ -52,10 +51,7 @@ class FilterNode(HostedNode):
         self._asking = ToleranceClient(self, network, name) if must_ask else None
 
         self.pairs = PairPublisher(self, network, name)
-        self._links = [
-            PairSubscription(self, network, sender, self._hear_tracks, self._hear_pair)
-            for sender in spec.hears
-        ]
+        self._links = [PairSubscription(self, network, sender, self._hear) for sender in spec.hears]
         self.estimates = EstimateTopics(
             self, network, name, options["child_frame"], publish_tf=options["publish_tf"]
         )
@@ -133,12 +129,6 @@ class FilterNode(HostedNode):
         self._place = self._place or (NodeBatch([self.local]), 0)
         return self._place
 
-    def _hear_tracks(self, message: bytes) -> None:
-        self._hear(read_track_pairs(message))
-
-    def _hear_pair(self, message: bytes) -> None:
-        self._hear(read_info_pair(message))
-
     def _hear(self, pair: InfoPair | None) -> None:
         Deliveries.count += 1
         if pair is None:
@@ -156,7 +146,8 @@ class FilterNode(HostedNode):
         sensor, reporter, (batch, row) = self.input, self._reporter, self._batch_and_row()
         for refusal in self.local.refusals.take():
             reporter.complain(now, refusal)
-        reporter.log_new(now, batch.filters.warnings(row) if batch.filters else {})
+        faults = batch.filters.faults(row) if batch.filters else []
+        reporter.log_new(now, {fault.key: str(fault) for fault in faults})
         if self._schedule.missed > self._missed:  # The loop logs it, once for all its nodes.
             reporter.health.note(now, Refusal("deadline", "steps are late or skipped"))
         self._missed = self._schedule.missed

@@ -31,7 +31,7 @@ class Reporter:
             return
         if level == Level.ERROR:
             self._logger.error(refusal.detail)
-        elif refusal.reason == "no_fix":  # Every network of ranges or bearings begins so.
+        elif refusal.reason in ("no_fix", "unconfirmed"):  # Every such track begins so.
             self._logger.info(refusal.detail)
         else:
             self._logger.warning(f"{refusal.detail} [{refusal.reason}; /diagnostics keeps count]")

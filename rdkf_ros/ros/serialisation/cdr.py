@@ -40,6 +40,11 @@ class Writer:
         data = text.encode(errors="replace").replace(b"\0", b"?")  # A zero would end it.
         self._data += bytes(-len(self._data) % 4) + _COUNT.pack(len(data) + 1) + data + b"\0"
 
+    def octets(self, data: bytes) -> None:
+        """A `uint8[]`."""
+        self.fields("I", len(data))
+        self._data += data
+
     def header(self, time_ns: int, frame: str) -> None:
         self.fields("iI", *divmod(time_ns, NANOSECONDS))
         self.text(frame)
@@ -83,6 +88,11 @@ class Reader:
         length = self.count()
         self._place += length
         return self._data[self._place - length : self._place - 1].decode("utf-8", "replace")
+
+    def octets(self) -> bytes:
+        count = self.count()
+        self._place += count
+        return self._data[self._place - count : self._place]
 
     def array(self, count: int) -> Floats:
         start = self._place + ((START - self._place) % 8 if count else 0)

@@ -25,7 +25,7 @@ from rdkf_ros.network.network import Network
 from rdkf_ros.process_control import all_cores
 from rdkf_ros.simulation.linear_network import is_linear, node_tolerances
 from rdkf_ros.simulation.scenes import CrowdScene, simulate, simulate_targets
-from rdkf_ros.tracking import tracker
+from rdkf_ros.tracking import filters
 from rdkf_ros.tracking.rules import MOST_TRACKS
 
 ROLES = ("simulator", "tolerance_service", "visualiser")
@@ -220,7 +220,7 @@ def _parts(network: Network, names: list[str], count: int) -> list[tuple[str, ..
 def warm_up(network: Network) -> None:
     """Call it before any workers or progress bar, which would each stand still meanwhile."""
     with announced_if_slow("loading numba's kernels; a first start compiles them for 10 to 20 s"):
-        tracker.warm_up(network)
+        filters.warm_up(network.model.size)
 
 
 def namespace_to_add(given: str, pushed: str) -> str | None:

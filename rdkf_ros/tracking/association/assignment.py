@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.filtering import linalg
@@ -26,8 +27,9 @@ def near_pairs(points: Floats, others: Floats, reaches: Floats) -> tuple[Ints, I
 
 def assign(
     expected: Floats, spreads: Floats, values: Floats, noises: Floats, gate: float, first: Flags
-) -> tuple[Ints, Ints]:
-    """Rows of tracks and of detections, so that the sum of -2 log likelihoods is least.
+) -> tuple[Ints, Ints, Floats]:
+    """Rows of tracks and of detections, so that the sum of -2 log likelihoods is least, and by
+    how much each match beats the next best of its track or its detection.
 
     `expected` and `spreads` are the tracks' predicted measurements and their covariances. The
     tracks of `first` choose before the others.
@@ -40,7 +42,7 @@ def assign(
         linalg.inverse(covariances), values[detections] - expected[tracks]
     )
     costs, is_open = surprises + np.linalg.slogdet(covariances)[1], surprises <= gate
-    chosen = []
+    chosen, is_other = [], is_open & first[tracks]
     for group in (first[tracks], ~first[tracks]):
         places = (is_open & group).nonzero()[0]
         chosen.append(places[_best(tracks[places], detections[places], costs[places], gate)])
@@ -48,7 +50,16 @@ def assign(
         is_taken[detections[chosen[-1]]] = True
         is_open &= ~is_taken[detections]
     places = np.concatenate(chosen)
-    return tracks[places], detections[places]
+    is_other[places] = False
+    by_track, by_detection = np.full(len(expected), np.inf), np.full(len(values), np.inf)
+    np.minimum.at(by_track, tracks[is_other], costs[is_other])
+    np.minimum.at(by_detection, detections[is_other], costs[is_other])
+    tracks, detections = tracks[places], detections[places]
+    return (
+        tracks,
+        detections,
+        np.minimum(by_track[tracks], by_detection[detections]) - costs[places],
+    )
 
 
 def _best(rows: Ints, columns: Ints, costs: Floats, gate: float) -> Ints:
@@ -62,3 +73,10 @@ def _best(rows: Ints, columns: Ints, costs: Floats, gate: float) -> Ints:
     places[rows, columns] = np.arange(len(rows))
     found = places[linear_sum_assignment(gains, maximize=True)]
     return found[found >= 0]
+
+
+def pair_up(points: Floats, others: Floats) -> tuple[Ints, Ints]:
+    """Rows of both, so that the sum of squared distances is least, as it is for a formation."""
+    if len(points) * len(others) > 2**14:  # A flood.
+        return np.arange(len(points)), KDTree(others).query(points)[1]
+    return linear_sum_assignment(cdist(points, others, "sqeuclidean"))

@@ -2,21 +2,58 @@
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.common.arrays import Flags, Floats, Ints, Levels
 from rdkf_ros.filtering.linalg.jit import kernel
 from rdkf_ros.filtering.pairs import NEVER
+from rdkf_ros.tracking.bookkeeping.plain import AGILITIES, LOUDEST
 from rdkf_ros.tracking.tracks import SOURCES
 
 _NO_SOURCES = -SOURCES.stop  # So many columns, at the end of a record.
 
 
 @kernel
-def is_fed(records: Ints, since: int) -> Flags:
-    result = np.zeros(len(records), np.bool_)
+def pool(records: Ints, levels: Levels, sizes: Ints, axes: int, recent: int) -> tuple[Ints, Floats]:
+    newest, result = np.empty(len(records), np.int64), np.empty(len(records))
     for row in range(len(records)):
-        for slot in range(records.shape[1] - _NO_SOURCES):
-            result[row] |= records[row, slot] > since
-    return result
+        last = NEVER
+        for slot in range(len(sizes)):
+            last = max(last, records[row, slot])
+        first = second = 0.0
+        values = size = 0
+        for slot in range(len(sizes)):
+            if levels[row, slot] and last - records[row, slot] <= recent:
+                value, values = AGILITIES[levels[row, slot]], values + sizes[slot]
+                second = max(second, min(first, value))
+                if value > first:
+                    first, size = value, sizes[slot]
+        limit = LOUDEST * second if values - size >= axes else np.inf
+        total = weights = 0.0
+        for slot in range(len(sizes)):
+            if levels[row, slot]:
+                age = (last - records[row, slot]) / recent
+                weight = 1 / (1 + age * age)
+                total += weight * min(AGILITIES[levels[row, slot]], limit)
+                weights += weight
+        newest[row], result[row] = last, total / weights if weights else 1.0
+    return newest, result
+
+
+@kernel
+def floored(
+    covariances: Floats, records: Ints, weights: Floats, recent: int, share: float
+) -> Floats:
+    found = covariances.copy()
+    for row in range(len(records)):
+        last = NEVER
+        for slot in range(len(weights)):
+            last = max(last, records[row, slot])
+        for state in range(weights.shape[1]):
+            total = 0.0
+            for slot in range(len(weights)):
+                total += weights[slot, state] * (records[row, slot] > last - recent)
+            if total > 0:
+                found[row, state, state] += share * max(1 / total - found[row, state, state], 0.0)
+    return found
 
 
 @kernel
@@ -99,20 +136,24 @@ def overhear(
     for k in range(len(links)):
         row, mirror = links[k] + 2 * count, nodes[k] + count
         if listens[links[k]] and told[nodes[k]] < 2 * sent[k] - step:
+            lacks = False
             for slot in range(slots):
-                if records[row, slot] < records[mirror, slot]:
-                    records[mirror, slot], steps[mirror] = records[row, slot], NEVER
+                lacks |= records[row, slot] < records[mirror, slot]
+            for column in range(records.shape[1] if lacks else 0):
+                records[mirror, column] = min(records[mirror, column], records[row, column])
+                steps[mirror] = NEVER
     for k in range(len(links)):
         row, mirror = links[k] + 2 * count, nodes[k] + count
         if covers[links[k]]:
             told[nodes[k]] = step
-            for slot in range(slots):
-                records[mirror, slot] = max(records[mirror, slot], records[row, slot])
+            for column in range(records.shape[1]):
+                records[mirror, column] = max(records[mirror, column], records[row, column])
 
 
 @kernel
 def merge(
     records: Ints,
+    levels: Levels,
     steps: Ints,
     members: Ints,
     starts: Ints,
@@ -123,7 +164,7 @@ def merge(
 ) -> Floats:
     count, slots = len(starts), records.shape[1] - _NO_SOURCES
     result, shares = np.zeros(len(members)), np.empty(slots)
-    newest = np.empty(records.shape[1], np.int64)
+    newest, best = np.empty(records.shape[1], np.int64), np.empty(slots, np.int64)
     for node in range(count):
         group = range(starts[node], starts[node + 1] if node + 1 < count else len(members))
         for column in range(len(newest)):
@@ -133,13 +174,19 @@ def merge(
             for column in range(len(newest)):
                 newest[column] = max(newest[column], records[row, column])
         for slot in range(slots):
-            shares[slot] = 0.0
+            shares[slot], best[slot] = 0.0, 0
         for k in group:
             row = np.uint64(members[k])
+            for slot in range(slots):
+                best[slot] = max(
+                    best[slot], levels[row, slot] * (records[row, slot] == newest[slot])
+                )
             if steps[row] == step:
                 for slot in range(slots):
                     shares[slot] += records[row, slot] == newest[slot]
         for slot in range(slots):
+            if best[slot]:
+                levels[node, slot] = best[slot]
             shares[slot] = (newest[slot] >= oldest) / max(shares[slot], 1.0)
         for k in group:
             row, total = np.uint64(members[k]), 0.0

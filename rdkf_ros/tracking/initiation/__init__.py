@@ -1,1 +1,1 @@
-"""Starting a track from ranges or bearings, which takes several sensors."""
+"""Starting tracks: from anonymous detections, and from several sensors' ranges or bearings."""

@@ -91,10 +91,11 @@ class Initiator:
             speeds = np.where(self._is_position, 0.0, states**2) @ self._prior * SPEED_ALLOWANCE**4
             costs += np.minimum(speeds, 2 * self._gates[1] * counts.mean())
         found: list[Fix] = []
+        is_new = np.ones(len(states), bool)
         for place in np.argsort(costs).tolist():
             if not costs[place] < (found[0].cost + self._gates[1] if found else np.inf):
                 break
-            if not any(self._is_same(fix, states[place]) for fix in found):
+            if is_new[place]:
                 inliers = squares[place] <= self._limits
                 used = jacobians[place][inliers[self._owners]]
                 # Along a direction of which the tangents say nothing, the curvature still does.
@@ -103,13 +104,16 @@ class Initiator:
                 found.append(
                     Fix(states[place], used.T @ used + np.diag(floor), inliers, costs[place])
                 )
+                is_new &= ~self._are_same(found[-1], states)
         return found
 
-    def _is_same(self, fix: Fix, state: Floats) -> bool:
+    def _are_same(self, fix: Fix, states: Floats) -> Flags:
         positions = self._network.model.positions
         covariance = np.linalg.inv(fix.information)[np.ix_(positions, positions)]
-        offset = (state - fix.mean)[positions]
-        return bool(offset @ np.linalg.solve(covariance, offset) <= 2 * self._gates[len(positions)])
+        offsets = (states - fix.mean)[:, positions]
+        with np.errstate(all="ignore"):
+            squares = (offsets @ np.linalg.inv(covariance) * offsets).sum(axis=1)
+        return squares <= 2 * self._gates[len(positions)]
 
     def _starts(self, guess: Floats | None) -> Floats:
         model = self._network.model

@@ -6,7 +6,6 @@ request, every sensor answers with its own, and the one that asked makes a fix f
 
 import math
 from collections import Counter, deque
-from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
@@ -15,41 +14,54 @@ from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor_model import Observation
-from rdkf_ros.tracking import fusion
+from rdkf_ros.tracking import fuser
 from rdkf_ros.tracking.diffuse import diffuse_prior_of
 from rdkf_ros.tracking.initiation.fix import Fix, Initiator
 from rdkf_ros.tracking.messages import Sighting
-from rdkf_ros.tracking.rules import CONFIRMED, rules_of
-from rdkf_ros.tracking.tracks import LEAD, SCORE, SENIORITY, SOURCES, Tracks, blank_records
+from rdkf_ros.tracking.rules import rules_of
+from rdkf_ros.tracking.tracks import LEAD, SCORE, SENIORITY, SOURCES, Tracks, unfed
 
 # A fix is made from at most so many sensors, and so many sightings of each.
 MOST_SENSORS, KEPT = 12, 4
 # A search that stays in vain pauses for half as long as it has lasted, up to this many seconds.
 LONGEST_PAUSE = 8.0
-# Factors on the model's noise with which a fix is tried, until most sightings fit.
-AGILITIES = (1.0, 100.0, 10_000.0)
+# A fast sensor is thinned to this spacing, so that the sightings span enough time to give a speed.
+SPACING_NS = 150_000_000
 
 
 class Search:
-    """One node's part. `name` is the node's."""
+    """The part of the node `name` in finding one target."""
 
-    def __init__(self, network: Network, name: str) -> None:
+    def __init__(self, network: Network, name: str, target: str) -> None:
         self._network, self._name, self._rules = network, name, rules_of(network)
-        self._own: deque[Observation] = deque(maxlen=KEPT)
+        self._target = target
+        self._own: deque[tuple[Observation, float]] = deque(maxlen=KEPT)
         self._pool: dict[str, deque[Sighting]] = {}
         self.outbox: deque[Sighting] = deque(maxlen=MOST_SENSORS * KEPT)
-        self._began = self._asked = self._tried = NEVER
+        self._began = self._asked = self._tried = self.fixed_at = NEVER
         self._is_asked = self._has_news = self._is_vague = False
-        self.agility = 1.0  # The factor on the model's noise that the last fix needed.
+        self._mirrors = 0  # The fixes in a row that had a mirror image.
+        self.agility = 0.0  # What the node's own sensor reads, which it does without a track too.
         self.mirror_distance = 0.0  # From the estimate to another place that fits as well.
 
-    def measured(self, seen: Observation, step: int, *, wants_fix: bool, is_vague: bool) -> None:
-        """Note the node's own measurement. `is_vague` says that no track could be tried on it."""
-        own, self._tried, self._is_vague = self._own, step, is_vague
-        # A fast sensor is thinned, so that those kept span enough time to give a speed.
-        if len(own) > 1 and own[-1].time_ns - own[-2].time_ns < CONFIRMED // KEPT:
+    @property
+    def is_under_way(self) -> bool:
+        return self._began != NEVER or self._is_asked or bool(self.mirror_distance)
+
+    @property
+    def lasting_mirror(self) -> float:
+        """`mirror_distance`, once a second fix has had the time to decide and has not."""
+        return self.mirror_distance if self._mirrors > 1 else 0.0
+
+    def remember(self, seen: Observation, noise_factor: float) -> None:
+        own = self._own
+        if len(own) > 1 and own[-1][0].time_ns - own[-2][0].time_ns < SPACING_NS:
             own.pop()
-        own.append(seen)
+        own.append((seen, noise_factor))
+
+    def measured(self, step: int, *, wants_fix: bool, is_vague: bool) -> None:
+        """After `remember`. `is_vague` says that no track could be tried on the measurement."""
+        self._tried, self._is_vague = step, is_vague
         if self.mirror_distance or (
             wants_fix and not self._network.sensors[self._name].model.is_linear
         ):
@@ -77,7 +89,8 @@ class Search:
         if pass_on:
             self.outbox.append(sighting)
         self._is_asked |= sighting.is_request and self._name in self._network.sensors
-        if self._is_asked and self._tried > step - self._rules.vote_steps:
+        oldest = (step - self._rules.vote_steps) * self._rules.period_ns
+        if self._is_asked and self._own and self._own[-1][0].time_ns > oldest:
             self._offer(is_request=False)
 
     def take_outbox(self) -> tuple[Sighting, ...]:
@@ -90,13 +103,13 @@ class Search:
         """Whether this node has asked, and has sightings that it has not tried."""
         return self._has_news and self._began != NEVER
 
-    def fix(self, present: Tracks, step: int) -> Tracks | None:
+    def fix(self, present: Tracks, agility: float, step: int) -> Tracks | None:
         """A track from the sightings, unless `present` is that track already."""
         self._has_news, network, rules = False, self._network, self._rules
-        self.agility = 1.0
+        self.fixed_at = step
         # A neighbour's track may have come since the node's own measurement.
         self._is_vague &= present.records[0, SOURCES].max() < self._tried
-        sightings, loyal, askers = self._round(present, step)
+        sightings, loyal = self._round(present, step)
         if (
             loyal[-1] != NEVER
         ):  # A bare pair brings no sightings, but its sensors have taken a side.
@@ -105,13 +118,11 @@ class Search:
         if len({s.sensor for s in sightings}) < needed or not self._can_fix(sightings):
             return None
         is_blank = diffuse_prior_of(network).unknown(present.information).any()
-        # If most sensors miss a sharp track, the target may be more agile than its model.
-        agilities = AGILITIES if askers > needed and not self._is_vague else AGILITIES[:1]
-        fixes, self.agility = self._fit(
-            sightings, step, None if is_blank else present.means, agilities
-        )
+        initiator = Initiator(network, sightings, step, max(agility, self.agility))
+        fixes = initiator.fixes(None if is_blank else present.means)
+        fixes = [fix for fix in fixes if self._can_fix(list(compress(sightings, fix.inliers)))]
         tracks = [self._track(fix, sightings, step) for fix in fixes]
-        gaps = [fusion.separations(network, present, track)[0].item() for track in tracks]
+        gaps = [fuser.separations(network, present, track)[0].item() for track in tracks]
         matches = [k for k, gap in enumerate(gaps) if gap <= rules.pair_gate]
         is_decided = len(fixes) == 1 or (len(matches) == 1 and not self.mirror_distance)
         # At first, further answers may still be on their way.
@@ -119,26 +130,24 @@ class Search:
             return None
         chosen = 0 if is_blank else min(matches, key=gaps.__getitem__, default=0)
         distances = [self._distance(fix.mean, fixes[chosen].mean) for fix in fixes]
+        self._mirrors = self._mirrors + 1 if self.mirror_distance else 1
         self.mirror_distance = 0.0 if is_decided else max(distances)
-        track, slot = tracks[chosen], rules.slots[self._name]
+        track = tracks[chosen]
         sources = track.records[0, SOURCES]
-        # A fix that all agree on lets in a sensor that the track, being wide, could not vouch for.
-        is_outside = present.records.item(0, slot) <= step - rules.vote_steps
-        is_outside &= self._tried >= step - 2 * rules.hops
-        admits = is_outside and is_decided and fixes[chosen].inliers.all()
-        if matches and not (self._is_vague or admits):
+        if matches and not self._is_vague:
             return None
         if np.count_nonzero(sources != NEVER) < needed:
             return None
         np.minimum(sources, loyal, out=sources, where=loyal != NEVER)
         track.records[0, SCORE] = present.records[0, SCORE]
+        track.levels[...] = present.levels * (sources != NEVER)
         if not matches and is_decided and fixes[chosen].inliers.all():
             track.records[0, LEAD] = step  # It wins even where the same sensors fit both.
         self._began = self._asked  # It was not in vain.
         return track
 
-    def _round(self, present: Tracks, step: int) -> tuple[list[Sighting], Ints, int]:
-        """The sightings to use, the sources that stand by `present`, and how many have asked."""
+    def _round(self, present: Tracks, step: int) -> tuple[list[Sighting], Ints]:
+        """The sightings to use, and the sources that stand by `present`."""
         rules, sightings = self._rules, self._recent(step)
         askers = [
             name for name, asks in {s.sensor: s.is_request for s in sightings}.items() if asks
@@ -154,23 +163,11 @@ class Search:
         to_step = self._network.model.nearest_step
         newest = {s.sensor: to_step(s.observation.time_ns) for s in sightings}
         kept = [s for s in sightings if newest[s.sensor] >= fed[rules.slots[s.sensor]]]
-        return kept, loyal, len(askers)
-
-    def _fit(
-        self, sightings: list[Sighting], step: int, guess: Floats | None, agilities: Sequence[float]
-    ) -> tuple[list[Fix], float]:
-        """The fixes at the least agility at which most sensors' newest sightings fit the best."""
-        newest = list({sighting.sensor: k for k, sighting in enumerate(sightings)}.values())
-        for agility in agilities:
-            fixes = Initiator(self._network, sightings, step, agility).fixes(guess)
-            if fixes and min(fixes[0].inliers[newest].mean(), fixes[0].inliers.mean()) > 0.75:
-                break
-        return [
-            fix for fix in fixes if self._can_fix(list(compress(sightings, fix.inliers)))
-        ], agility
+        return kept, loyal
 
     def _offer(self, *, is_request: bool) -> None:
-        fresh = [Sighting(self._name, seen, is_request) for seen in self._own]
+        own = [seen._replace(noise=seen.noise * factor) for seen, factor in self._own]
+        fresh = [Sighting(self._name, seen, is_request, self._target) for seen in own]
         fresh = [sighting for sighting in fresh if self._keep(sighting)]
         self.outbox.extend(fresh)
         self._has_news |= bool(fresh) and is_request
@@ -202,14 +199,13 @@ class Search:
         return is_curved and len(sizes) > 1 and sum(sizes.values()) >= len(self._network.model.axes)
 
     def _track(self, fix: Fix, sightings: list[Sighting], step: int) -> Tracks:
-        records = blank_records(1, self._rules.slot_count)
+        track = unfed(fix.mean[None].copy(), fix.information[None], self._rules.slot_count)
         # A sensor supports it if most of its sightings do.
         balance: Counter[int] = Counter()
         for sighting, fits in zip(sightings, fix.inliers.tolist(), strict=True):
             balance[self._rules.slots[sighting.sensor]] += 1 if fits else -1
-        records[0, list(+balance)] = step
-        records[0, SENIORITY] = -step
-        return Tracks(fix.mean[None].copy(), fix.information[None], records)
+        track.records[0, list(+balance)], track.records[0, SENIORITY] = step, -step
+        return track
 
     def _distance(self, first: Floats, second: Floats) -> float:
         positions = self._network.model.positions

@@ -4,20 +4,20 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Flags, Floats, Ints, largest
 from rdkf_ros.common.errors import CollapseError
-from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.filtering import linalg, steps
 from rdkf_ros.filtering.algorithm import Algorithm1
 from rdkf_ros.filtering.pairs import Pairs, Wiring, unsent
 from rdkf_ros.network.network import Network
-from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.tracking.diffuse import diffuse_prior_of
-from rdkf_ros.tracking.messages import FOR_EVER, Fused, Messages
+from rdkf_ros.tracking.messages import FOR_EVER, Fused, Messages, Refused, Scans
 from rdkf_ros.tracking.paper.linearisation import linearise
-from rdkf_ros.tracking.reliability.sensor_monitor import Monitors
-from rdkf_ros.tracking.tracks import Tracks
+from rdkf_ros.tracking.reliability.faults import Fault
+from rdkf_ros.tracking.reliability.sensor_monitor import USED, Monitors
+from rdkf_ros.tracking.tracks import without_records
 
 # This far above the lost track's variance, a new measurement leaves no digits for the rest.
 COLLAPSE = 1e10
+_USED = np.full(1, USED)
 
 
 class _FromNoPrior(Algorithm1):
@@ -47,7 +47,8 @@ class PaperFilters:
         self._is_starting = not self._located.all()
         prior = network.prior.covariance.trace() if network.prior else 0.0
         self._collapsed_above = COLLAPSE * max(network.lost_sigma**2, prior)
-        self.monitors = Monitors(network, wiring)
+        self.monitors, self._nodes = Monitors(network, wiring), np.arange(wiring.count)
+        self._sensors = [network.nodes[k].sensor for k in wiring.subjects[: wiring.count].tolist()]
         self._nobody, self._no_promises = (
             np.zeros(wiring.count, bool),
             np.full(wiring.count, FOR_EVER),
@@ -61,13 +62,14 @@ class PaperFilters:
     def means(self) -> Floats:
         return self.algorithm.pairs.means[self.algorithm.own]
 
-    def correct(self, row: int, scan: list[Measurement]) -> list[Refusal | None]:
-        network, pairs, here = self._network, self.algorithm.pairs, slice(row, row + 1)
-        name = self.monitors[row].name
-        for measurement in scan:
+    def correct(self, scans: Scans) -> Refused:
+        network, pairs = self._network, self.algorithm.pairs
+        for node, measurement in ((node, seen) for node, scan in scans for seen in scan):
+            sensor, here = self._sensors[node], slice(node, node + 1)
+            assert sensor is not None
             terms = linearise(
                 network,
-                network.sensors[name],
+                sensor,
                 measurement,
                 self.step,
                 pairs.means[here],
@@ -75,26 +77,24 @@ class PaperFilters:
                 may_be_vague=self._is_starting,
             )
             pairs.means[here], pairs.information[here], surprises = steps.correct(*terms)
-            self.monitors[row].add(
-                measurement.time_ns, None, terms.innovations[0], surprises.item()
-            )
-        return [None] * len(scan)
+            found = terms.innovations, surprises, 1 / terms.weights[0, 0, :1]
+            self.monitors.note(self._nodes[here], _USED, *found, self.step)
+        return []
 
-    def correct_all(self, rows: Ints, values: Floats, matrices: Floats, weights: Floats) -> Ints:
-        self.algorithm.correct(rows, values, matrices, weights)
-        return rows[:0]
+    def correct_all(self, nodes: Ints, values: Floats, matrices: Floats, weights: Floats) -> None:
+        self.algorithm.correct(nodes, values, matrices, weights)
 
     def trigger(self) -> Ints:
         return self.algorithm.trigger()
 
     def messages(self, senders: Ints) -> Messages:
         sent, count = self.algorithm.pairs.take(senders + self._wiring.count), len(senders)
-        heads = Tracks(sent.means, sent.information, np.empty((count, 0), np.int64))
+        tracks = without_records(sent.means, sent.information)
         holds, promises = self._nobody[:count], self._no_promises[:count]
-        return Messages(senders, sent.steps, sent.tolerances, holds, promises, heads, {})
+        return Messages(senders, sent.steps, sent.tolerances, promises, None, tracks, holds, {})
 
     def hear(self, messages: Messages) -> None:
-        heads = messages.heads
+        heads = messages.tracks
         pairs = Pairs(heads.means, heads.information, messages.tolerances, messages.steps)
         self.algorithm.hear(messages.ends, pairs)
 
@@ -119,17 +119,17 @@ class PaperFilters:
         self._is_starting = self._is_starting and not self._located.all()
         return Fused(means[own], covariances[own], self._located, lost, algorithm.risk[own])
 
-    def reset(self, row: int, *, to_prior: bool) -> None:
-        pairs, rows = self.algorithm.pairs, self._wiring.rows_of(row)
+    def reset(self, node: int, *, to_prior: bool) -> None:
+        pairs, rows = self.algorithm.pairs, self._wiring.rows_of(node)
         pairs.put(rows, unsent(*self._diffuse.start(to_prior=to_prior), pairs.tolerances[rows]))
         self._located = self._located.copy()
-        self._located[row] = to_prior and self._network.prior is not None
+        self._located[node] = to_prior and self._network.prior is not None
         self._is_starting = not self._located.all()
 
-    def warnings(self, row: int) -> dict[str, str]:
-        return self.monitors.warnings(row)
+    def faults(self, node: int) -> list[Fault]:
+        return self.monitors.faults(node)
 
-    def strictness(self, row: int) -> float:
+    def strictness(self, node: int) -> float:
         return 1.0
 
     def _handle_collapse(self, covariances: Floats, broken: Flags) -> None:

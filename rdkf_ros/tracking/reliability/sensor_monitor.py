@@ -1,13 +1,17 @@
-"""How much of a sensor is used, by how much it misses the estimate, and when that is a fault."""
+"""How much of each sensor is used, by how much it misses the estimate, and when that is a fault."""
 
 import math
+from functools import cache
 
-from rdkf_ros.common.arrays import Floats
-from rdkf_ros.common.refusals import Refusal
-from rdkf_ros.filtering.model import NANOSECONDS
+import numpy as np
+
+from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.filtering.pairs import Wiring
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.sensor import Sensor
+from rdkf_ros.tracking.learning import noise
+from rdkf_ros.tracking.reliability.faults import Fault, Kind
+from rdkf_ros.tracking.row_kernels import row_kernel
 
 # "Lately" is about this many measurements, or this many seconds if those hold more.
 MEMORY, MEMORY_SECONDS = 40, 10.0
@@ -20,106 +24,180 @@ FEWEST, SHORTEST_SECONDS = 10, 2.0
 # A sensor is often refused when this share of its recent measurements are outliers.
 OFTEN = 0.25
 
+# What becomes of a measurement.
+USED, OUTLIER, PLACEHOLDER, NO_FIX, OUTVOTED, UNCONFIRMED = range(6)
+# A sensor's state: sums in which the past fades, first of each outcome and then of the misses of
+# those that were used, and sums over all time.
+_COUNT, _SQUARES, _SCALES, _RECENT = range(6, 10)
+_USED, _REFUSED, _COMPARED, _FIRST, _LAST, _VARIANCE, _TOTAL = range(12, 19)
+_WIDTH = _TOTAL + 3
+
+_CURE = "check the sensor, its pose and its `sigma`"
+_CAUSES = {
+    OUTLIER: f"they miss the track; {_CURE}",
+    PLACEHOLDER: "they are exact zeros, as a driver gives when it sees nothing",
+    NO_FIX: "alone they do not locate the target, and too few other sensors see it",
+}
+
+
+@row_kernel
+def _note(
+    states: Floats,
+    nodes: Ints,
+    outcomes: Ints,
+    misses: Floats,
+    surprises: Floats,
+    variances: Floats,
+    time: float,
+) -> None:
+    for k in range(len(nodes)):
+        state, miss = states[nodes[k]], misses[k]
+        if state[_USED] + state[_REFUSED] == 0:
+            state[_FIRST] = state[_LAST] = time
+        if time != state[_LAST]:
+            kept = 1 - min(1 / MEMORY, abs(time - state[_LAST]) / MEMORY_SECONDS)
+            for place in range(_USED):
+                state[place] *= kept
+        state[outcomes[k]] += 1
+        state[_USED if outcomes[k] == USED else _REFUSED] += 1
+        state[_LAST], state[_VARIANCE] = time, variances[k]
+        if not surprises[k] >= 0:
+            continue
+        state[_COMPARED] += 1
+        length = 0.0
+        for axis in range(len(miss)):
+            state[_TOTAL + axis] += miss[axis]
+            length += miss[axis] ** 2
+        if outcomes[k] == USED and length > 0:  # In σ, so that a vague track has little say.
+            scale = math.sqrt(surprises[k] / length)
+            state[_COUNT] += 1
+            state[_SCALES] += scale
+            state[_SQUARES] += surprises[k]
+            for axis in range(len(miss)):
+                state[_RECENT + axis] += scale * miss[axis]
+
 
 class SensorMonitor:
-    def __init__(self, name: str, sensor: Sensor) -> None:
-        self.name = name
+    """One sensor's figures, as they are now."""
+
+    def __init__(self, name: str, sensor: Sensor, state: Floats, learnt: Floats) -> None:
+        self.name, self._sensor, self._state = name, sensor, state.tolist()
         self.columns = tuple(sensor.axes) if sensor.model.is_linear else sensor.columns
-        self.unit = "rad" if sensor.kind == "bearing" else "m"
-        self.used = self.refused = self._compared = 0
-        self._total = [0.0] * len(self.columns)
-        noise = sensor.covariance if sensor.kind in ("range", "bearing") else None
-        self._limit = math.inf if noise is None else SENSOR_SIGMAS * math.sqrt(noise.trace())
-        self._first_ns: int | None = None
-        self._time_ns = 0
-        # Sums in which the past fades: of each outcome, and of the misses of those that were used.
-        self._outcomes: dict[str, float] = {"used": 0.0, "outlier": 0.0}
-        self._count = self._squares = self._scales = 0.0
-        self._recent = [0.0] * len(self.columns)
+        self.unit = unit_of(sensor)
+        self.used, self.refused = int(state[_USED]), int(state[_REFUSED])
+        self.noise_factor = math.sqrt(learnt[noise.FACTOR])  # On the stated σ.
+        self._is_jittery = bool(learnt[noise.IS_JITTERY])
+        self._stated_sigma = math.sqrt(state[_VARIANCE])
+
+    @property
+    def sigma(self) -> float:
+        """The σ by which it is weighed."""
+        return self._stated_sigma * self.noise_factor
 
     @property
     def mean_miss(self) -> list[float] | None:
         """The measurement less the estimate, over all that had an estimate to miss."""
-        return [total / self._compared for total in self._total] if self._compared else None
+        state = self._state
+        totals = state[_TOTAL : _TOTAL + len(self.columns)]
+        return [total / state[_COMPARED] for total in totals] if state[_COMPARED] else None
 
-    def add(
-        self,
-        time_ns: int,
-        refusal: Refusal | None,
-        miss: Floats | None = None,
-        surprise: float = 0.0,
-    ) -> None:
-        """`surprise` is the χ² of the miss."""
-        if self._first_ns is None:
-            self._first_ns = self._time_ns = time_ns
-        seconds, self._time_ns = abs(time_ns - self._time_ns) / NANOSECONDS, time_ns
-        kept = 1 - min(1 / MEMORY, seconds / MEMORY_SECONDS)
-        outcomes, outcome = self._outcomes, refusal.reason if refusal else "used"
-        for other in outcomes:
-            outcomes[other] *= kept
-        outcomes[outcome] = outcomes.get(outcome, 0.0) + 1
-        self.used, self.refused = self.used + (not refusal), self.refused + bool(refusal)
-        if miss is None:
-            return
-        values = miss.tolist()
-        self._compared += 1
-        for place, value in enumerate(values):
-            self._total[place] += value
-        if not refusal and surprise > 0:  # In units of σ, so that a vague track has little say.
-            scale = math.sqrt(surprise) / (math.hypot(*values) or 1.0)
-            self._count, self._scales = kept * self._count + 1, kept * self._scales + scale
-            for place, value in enumerate(values):
-                self._recent[place] = kept * self._recent[place] + scale * value
-            self._squares = kept * self._squares + surprise
-
-    @property
-    def steady_offset(self) -> float:
-        """The length of its recent mean miss if it is steadily off, else 0."""
-        if self._count < FEWEST or self._is_new:
-            return 0.0
-        total = math.hypot(*self._recent)
-        squared = (total / self._count) ** 2
-        scatter = self._squares / self._count - squared
-        offset = total / self._scales
-        is_large = squared > STEADY_SIGMAS**2 or offset > self._limit
-        return offset if is_large and squared > STANDARD_ERRORS**2 * scatter / self._count else 0.0
-
-    @property
-    def _is_new(self) -> bool:
-        return self._time_ns - (self._first_ns or 0) < SHORTEST_SECONDS * NANOSECONDS
-
-    def warnings(self) -> dict[str, str]:
-        name, total = self.name, sum(self._outcomes.values())
-        cure = "check the sensor, its pose and its `sigma`"
-        if total < FEWEST or self._is_new:
-            return {}
-        if (share := 1 - self._outcomes["used"] / total) > 0.5:
-            reason = max(self._outcomes.keys() - {"used"}, key=self._outcomes.__getitem__)
-            cause = {
-                "placeholder": "they are exact zeros, as a driver gives when it sees nothing",
-                "no_fix": "alone they do not locate the target, and too few other sensors see it",
-            }.get(reason, f"they miss the track; {cure}")
+    def fault(self) -> tuple[Kind, str] | None:
+        name, state = self.name, self._state
+        total = sum(state[:UNCONFIRMED])  # A detector's false alarms are no fault.
+        if total < FEWEST or state[_LAST] - state[_FIRST] < SHORTEST_SECONDS:
+            return None
+        if (share := state[OUTVOTED] / total) > OFTEN:
+            text = (
+                f"{name} is outvoted: the other sensors should see {share:.0%} of its recent "
+                f"detections and do not, so those are not shown. Check its pose; if it sees where "
+                "they cannot, give them a `view`"
+            )
+            return Kind.OUTVOTED, text
+        if (share := 1 - state[USED] / total) > 0.5:
+            cause = _CAUSES[max(_CAUSES, key=state.__getitem__)]
             text = f"{name} is mostly refused ({share:.0%} of its recent measurements): {cause}"
-            return {f"refused {name}": text}
-        if (share := self._outcomes["outlier"] / total) > OFTEN:
-            text = f"{name} is often refused ({share:.0%} of its recent measurements); {cure}"
-            return {f"refused {name}": text}
-        if offset := self.steady_offset:
-            text = f"{name} is steadily off, by {offset:.3g} {self.unit} from the estimate; {cure}"
-            return {f"off {name}": text}
-        return {}
+            return Kind.REFUSED, text
+        if (
+            state[_LAST] - state[_FIRST] < 2 * SHORTEST_SECONDS
+        ):  # A first fix may still be settling.
+            return None
+        if self._is_jittery:
+            return Kind.NOISY, self._noisy("scatter")
+        if (share := state[OUTLIER] / total) > OFTEN:
+            text = f"{name} is often refused ({share:.0%} of its recent measurements); {_CURE}"
+            return Kind.REFUSED, text
+        if offset := self._steady_offset():
+            text = f"{name} is steadily off, by {offset:.3g} {self.unit} from the estimate; {_CURE}"
+            return Kind.OFF, text
+        if self.noise_factor > SENSOR_SIGMAS:
+            return Kind.NOISY, self._noisy("miss the estimate")
+        return None
+
+    def _noisy(self, verb: str) -> str:
+        return (
+            f"{self.name} is noisier than stated: its measurements {verb} by "
+            f"{self.noise_factor:.2g} times its `sigma`, and it is weighed as {self.sigma:.2g} "
+            f"{self.unit}"
+        )
+
+    def _steady_offset(self) -> float:
+        """The length of its recent mean miss if it is steadily off, else 0."""
+        state = self._state
+        if (count := state[_COUNT]) < FEWEST:
+            return 0.0
+        total = math.hypot(*state[_RECENT:_USED])
+        squared, offset = (total / count) ** 2, total / state[_SCALES]
+        scatter = state[_SQUARES] / count - squared
+        is_large = squared * max(self.noise_factor, 1.0) ** 2 > STEADY_SIGMAS**2
+        is_large &= offset > STEADY_SIGMAS * self._stated_sigma
+        if not self._sensor.model.is_linear:
+            is_large |= offset > SENSOR_SIGMAS * self._stated_sigma * len(self.columns) ** 0.5
+        return offset if is_large and squared > STANDARD_ERRORS**2 * scatter / count else 0.0
 
 
-class Monitors(dict[int, SensorMonitor]):
-    """Those of a batch of nodes, by row. Each is made when its sensor first reports."""
+class Monitors:
+    """Those of a batch of nodes. `learnt` has the states of `learning.noise`, if it runs."""
 
-    def __init__(self, network: Network, wiring: Wiring) -> None:
-        self._network, self._wiring = network, wiring
+    def __init__(self, network: Network, wiring: Wiring, learnt: Floats | None = None) -> None:
+        self._network, self._subjects = network, wiring.subjects
+        self._states: Floats = np.zeros((wiring.count, _WIDTH))
+        self._learnt = noise.starting_states(wiring.count) if learnt is None else learnt
 
-    def __missing__(self, row: int) -> SensorMonitor:
-        name = self._network.names[self._wiring.subjects[row]]
-        monitor = self[row] = SensorMonitor(name, self._network.sensors[name])
-        return monitor
+    def note(
+        self,
+        nodes: Ints,
+        outcomes: Ints,
+        misses: Floats,
+        surprises: Floats,
+        variances: Floats,
+        step: int,
+    ) -> None:
+        """A surprise is NaN where there was no estimate to miss."""
+        _note(
+            self._states, nodes, outcomes, misses, surprises, variances, step * self._network.period
+        )
 
-    def warnings(self, row: int) -> dict[str, str]:
-        return self[row].warnings() if row in self else {}
+    def reporting(self) -> list[int]:
+        """The nodes whose sensors have measured anything."""
+        return (self._states[:, _USED] + self._states[:, _REFUSED]).nonzero()[0].tolist()
+
+    def get(self, node: int) -> SensorMonitor | None:
+        state, name = self._states[node], self._network.names[self._subjects[node]]
+        if not state[_USED] + state[_REFUSED]:
+            return None
+        return SensorMonitor(name, self._network.sensors[name], state, self._learnt[node])
+
+    def faults(self, node: int) -> list[Fault]:
+        if not ((monitor := self.get(node)) and (found := monitor.fault())):
+            return []
+        return [Fault(found[0], (monitor.name,), found[1])]
+
+
+@cache
+def warm_up() -> None:
+    first, ones = np.zeros(1, np.int64), np.ones(1)
+    _note(np.zeros((1, _WIDTH)), first, first, np.ones((1, 1)), ones, ones, 0.0)
+
+
+def unit_of(sensor: Sensor) -> str:
+    return "rad" if sensor.kind == "bearing" else "m"

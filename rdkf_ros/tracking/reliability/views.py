@@ -24,6 +24,9 @@ class Views:
             [[float(state == axis) for axis in "xy"] for state in model.states]
         )
 
+    def in_plane(self, means: Floats) -> Floats:
+        return means @ self._to_plane
+
     def sees(self, name: str, means: Floats) -> Flags:
         if name not in self._areas:
             return np.ones(len(means), bool)

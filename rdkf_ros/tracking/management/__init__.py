@@ -1,0 +1,1 @@
+"""Track management: which tracks are shown, merged and deleted."""

@@ -1,0 +1,94 @@
+"""Which nodes send at a step, and what: one message each, with the tracks that triggered."""
+
+import numpy as np
+
+from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.filtering.pairs import Wiring
+from rdkf_ros.network.network import Network
+from rdkf_ros.tracking.management.manager import Manager
+from rdkf_ros.tracking.messages import Messages, Note
+from rdkf_ros.tracking.rules import rules_of
+from rdkf_ros.tracking.table import Table
+from rdkf_ros.tracking.tracks import CONFIRMED, SCORE
+from rdkf_ros.tracking.transmitter import Transmitter
+from rdkf_ros.tracking.trigger import Trigger
+
+
+class Sender:
+    def __init__(
+        self,
+        network: Network,
+        wiring: Wiring,
+        tolerances: Floats,
+        table: Table,
+        manager: Manager,
+        step: int,
+    ) -> None:
+        self._network, self._table, self._rules = network, table, rules_of(network)
+        self._count, self._tolerances, self._has_names = (
+            wiring.count,
+            tolerances,
+            network.has_many_targets,
+        )
+        self._leases, self._searches = manager.leases, manager.searches
+        self.radio = Transmitter(network, wiring, step)
+        self.trigger = Trigger(network, table, self.radio)
+        self._wanted: Flags = np.zeros(0, bool)
+
+    def senders(self, step: int) -> Ints:
+        table, radio = self._table, self.radio
+        self._wanted = wanted = self._wanted_tracks(step) if table.count else np.zeros(0, bool)
+        if self._has_names or table.rivals:
+            wanted = np.bincount(table.nodes[wanted], minlength=self._count) > 0
+        if (due := radio.due(step, self._is_busy)) is not None:
+            wanted = wanted | due
+        return (radio.budget.grant(wanted) if radio.budget else wanted).nonzero()[0]
+
+    def messages(self, senders: Ints, step: int) -> Messages:
+        table, radio, rows, counts = self._table, self.radio, senders, None
+        if self._has_names or table.rivals:
+            rows = self._rows_to_send(senders)
+            counts = np.bincount(table.nodes[rows], minlength=self._count)[senders]
+        tracks, holds = self.trigger.send(rows, step)
+        if self._has_names:
+            tracks.names = [table.keys[row][1] for row in rows.tolist()]
+        promises = radio.promise(senders, self._is_busy(step), step)
+        sightings, unheard = self._searches.take_outboxes(senders), radio.unheard(senders, step)
+        notes = {k: Note(sightings.get(k, ()), unheard.get(k, ())) for k in {*sightings, *unheard}}
+        head = senders, np.full(len(senders), step), self._tolerances[senders], promises
+        return Messages(*head, counts, tracks, holds, notes)
+
+    def _wanted_tracks(self, step: int) -> Flags:
+        table, wanted = self._table, self.trigger.wanted(step)
+        if self._has_names:
+            # Each name has a heartbeat of its own, which mends a lost message.
+            is_busy = table.is_named & (table.newest > step - self._rules.vote_steps)
+            wanted |= is_busy & (table.told <= step - self._network.heartbeat_steps)
+        if table.has_anonymous or self._network.settings.forget_after:
+            wanted |= table.is_urgent | (self.trigger.lags > 0) & self._leases.is_running_out(step)
+            wanted &= ~table.is_anonymous | self._leases.is_shown(step)
+            table.is_urgent[:] = False
+        if table.rivals:
+            wanted &= self._may_be_sent()
+        self._searches.add_wishes(wanted)
+        return wanted
+
+    def _may_be_sent(self) -> Flags:
+        return self._table.is_target | (self._table.own.records[:, SCORE] >= CONFIRMED)
+
+    def _rows_to_send(self, senders: Ints) -> Ints:
+        """Node by node, each wanted target and then its confirmed rivals."""
+        table, is_sender = self._table, np.zeros(self._count, bool)
+        is_sender[senders], is_wanted = True, np.full(table.count, not self._has_names)
+        is_wanted[table.parents[self._wanted]] = True
+        is_sent = is_wanted[table.parents] & is_sender[table.nodes] & self._may_be_sent()
+        rows = is_sent.nonzero()[0]
+        return rows[np.lexsort((table.parents[rows], table.nodes[rows]))]
+
+    def _is_busy(self, step: int) -> Flags:
+        """Whether each node shows a track, or with one target, whether a sensor has lately fed it."""
+        table = self._table
+        if self._has_names:
+            return np.bincount(table.nodes[table.is_shown], minlength=self._count) > 0
+        newest = np.maximum.reduce(table.sources[: self._count], axis=1)
+        return newest > step - self._rules.vote_steps
