@@ -125,4 +125,5 @@ class AnonymousAssociator:
             some = seen.take(nearest[is_double])
             trials = corrector.attempt(some, missed)
             is_near = trials.surprises <= NEAR_GATES * self._gates[seen.values.shape[1]]
-            corrector.learner.learn_anonymous(some, missed, trials, is_near, is_near & False, step)
+            is_clear = np.zeros(len(missed), bool)
+            corrector.learner.learn_anonymous(some, missed, trials, is_near, is_clear, step)

@@ -117,8 +117,7 @@ class NamedAssociator:
         takers = [(row, trial)] if is_sure or (fits and standing.reliability > 0.5) else []
         is_linear, is_confirmed = seen.sensor.model.is_linear, record.item(SCORE) >= CONFIRMED
         # After a pause the gate holds almost anything, so a far position needs a second one.
-        has_paused = standing.gap > rules.second and not standing.pace
-        waits = fits and is_linear and is_confirmed and has_paused and rules.is_gated
+        waits = fits and is_linear and is_confirmed and standing.has_paused and rules.is_gated
         if waits := waits and self._rivals.is_far(seen, row):
             takers = []
         takers = self._rivals.contend(seen, row, takers, standing.gap, keeps_estimate=is_sure)

@@ -16,7 +16,7 @@ from rdkf_ros.tracking.messages import Messages
 from rdkf_ros.tracking.predictor import Predictor
 from rdkf_ros.tracking.rules import rules_of
 from rdkf_ros.tracking.table import Births, Table
-from rdkf_ros.tracking.tracks import ANONYMOUS, SOURCES, Tracks, joined
+from rdkf_ros.tracking.tracks import ANONYMOUS, CONFIRMED, SCORE, SOURCES, Tracks, joined
 
 
 class _Heard(NamedTuple):
@@ -131,16 +131,18 @@ class PairAssociator:
         gaps, weights = fuser.separations(self._network, pairs.take(first), both.take(second))
         found = np.where(gaps <= rules.pair_gate, gaps - np.linalg.slogdet(weights)[1], np.inf)
         costs, births, born = dict(zip(compared, found.tolist(), strict=True)), Births(), count
+        scores = both.records[:, SCORE].tolist()
         is_recent = pairs.records[:, SOURCES].max(axis=1) > step - rules.vote_steps
         for target, places in groups.items():
             members = {row: [row] for row in families[target]}
             taken: set[tuple[int, int]] = set()  # The sender keeps its tracks apart, and so do we.
             for place in places:
-                link, row, least = links.item(place), -1, math.inf
+                link, row, least = links.item(place), -1, (True, math.inf)
                 for track, others in members.items():
                     # It must fit the track, and all the pairs that this has been given.
                     its = [costs[place, other] for other in others]
-                    cost = min(its)
+                    # Or a vague pair, which fits any track, would lend its score to a tentative one.
+                    cost = scores[others[0]] < CONFIRMED <= scores[count + place], min(its)
                     if cost < least and max(its) < math.inf and (track, link) not in taken:
                         row, least = track, cost
                 if row < 0 and is_recent[place]:

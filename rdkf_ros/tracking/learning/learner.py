@@ -26,7 +26,7 @@ class Learner:
         self._motion, self._recent = series.motion_of(network.model), rules_of(network).second
         self.sensors: Floats = noise.starting_states(wiring.count)
         self.factors: Floats = self.sensors[:, noise.FACTOR]  # On each sensor's stated variance.
-        self.offsets, self._zeros = Offsets(wiring.count), np.zeros(1)
+        self.offsets = Offsets(wiring.count)
 
     def learn(self, seen: Observations, rows: Ints, trials: Trials, step: int) -> Floats | None:
         """Learn from one measurement of each of `rows`. Returns the levels of agility to report."""

@@ -21,6 +21,7 @@ class Standing:
     tried: int = NEVER  # The step of the last measurement that was judged.
     gap: int = 0  # The steps before that one.
     pace: int = 0  # The same if the gap before was much like it, and else 0.
+    has_paused: bool = False  # Whether that gap was long, for a sensor that measures often.
     zeros: int = 0  # How many exact zeros in a row were used because nothing better was known.
 
 
@@ -36,6 +37,7 @@ class Standings:
         last = max(standing.tried, table.sources.item(row, table.slots.item(row)))
         gap, before = step - last, standing.gap if standing.tried == last else 0
         if gap:
+            standing.has_paused = gap > self._rules.second >= before
             standing.pace = min(gap, before) if max(gap, before) <= 1.5 * min(gap, before) else 0
         standing.tried, standing.gap, standing.zeros = step, gap, standing.zeros * is_zero
         surprise = trial.surprises.item()

@@ -1,4 +1,4 @@
-"""Votes on anonymous tracks. A track that one sensor feeds and two others deny is a *ghost*."""
+"""Votes on anonymous tracks. A track that more sensors deny than feed is a *ghost*."""
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Witnesses:
         self._coverages: dict[int, Coverage] = {}
         # For each node and slot, the step of that sensor's last scan. A dead sensor denies nothing.
         self.scans: Ints = np.full((wiring.count, self._rules.slot_count), NEVER)
+        self._is_outvoted: Flags = np.zeros((wiring.count, self._rules.slot_count - 1), bool)
 
     def scanned(self, node: int, step: int) -> None:
         self.scans[node, self._slots[node]] = max(self.scans[node, self._slots[node]], step)
@@ -45,7 +46,8 @@ class Witnesses:
         # A sensor can deny a track once that has had the time to reach it.
         arrivals = rules.confirming_steps + rules.hops - table.own.records[rows, SENIORITY]
         may_deny = ~is_fed & (scans > np.maximum(arrivals[:, None], step - rules.vote_steps))
-        is_suspect = (is_fed.sum(axis=1) == 1) & (may_deny.sum(axis=1) >= 2)
+        backers = is_fed.sum(axis=1)
+        is_suspect = (backers > 0) & (may_deny.sum(axis=1) > backers)
         positions = self._network.model.positions[:2]
         for node in np.unique(nodes if is_time else nodes[is_suspect]).tolist():
             places = ((nodes == node) & (is_suspect | is_time)).nonzero()[0]
@@ -54,11 +56,16 @@ class Witnesses:
             denies = may_deny[places] & coverage.covers(means[some], MARGIN_SIGMAS * sigmas)
             if is_time:
                 coverage.look(means[some], is_fed[places], denies)
-            denials = (denies & _are_credible(coverage)).sum(axis=1)
-            table.is_ghost[some] = is_suspect[places] & (denials >= 2)
+            denials = (denies & (coverage.has_view | _agree(coverage))).sum(axis=1)
+            table.is_ghost[some] = is_suspect[places] & (denials > backers[places])
+            if is_time:
+                self._is_outvoted[node] = (_denials(coverage).T & _agree(coverage)).sum(1) >= 2
+        # A sensor that is mostly denied is not believed where nobody can check it either.
+        is_backed = (is_fed & ~self._is_outvoted[nodes]).any(axis=1)
+        table.is_ghost[rows[(backers > 0) & ~is_backed]] = True
 
     def reset(self, node: int) -> None:
-        self.scans[node] = NEVER
+        self.scans[node], self._is_outvoted[node] = NEVER, False
         self._coverages.pop(node, None)
 
     def faults(self, node: int) -> list[Fault]:
@@ -68,26 +75,26 @@ class Witnesses:
             return []
         slots = np.arange(len(coverage.agreed))
         (name,), is_other = rules.names_of(slots == slot), slots != slot
-        is_enough = coverage.expected > MEMORY / 2
-        denies = is_enough & (coverage.agreed < coverage.expected / 2)
-        is_credible, found = _are_credible(coverage), []
+        denies, is_outvoted, found = _denials(coverage), self._is_outvoted[node], []
         # Without a view, only that each denies the other shows that they watch the same area.
         opponents = denies[:, slot] & (coverage.has_view | denies[slot])
-        is_outnumbered = [(denies[:, k] & is_credible).sum() >= 2 for k in range(len(denies))]
-        if not is_outnumbered[slot]:
-            for other in (opponents & ~np.array(is_outnumbered)).nonzero()[0].tolist():
+        if not is_outvoted[slot]:
+            for other in (opponents & ~is_outvoted).nonzero()[0].tolist():
                 both = rules.names_of(np.isin(slots, (slot, other)))
                 text = (
-                    f"{' and '.join(both)} keep detecting different targets in the same area, and no other sensor "
-                    "decides, so all are shown. If they should see the same, check their poses"
+                    f"{' and '.join(both)} keep detecting different targets in the same area, and "
+                    "no other sensor decides, so all are shown. If they should see the same, "
+                    "check their poses"
                 )
                 found.append(Fault(Kind.TIE, both, text))
         others_agree = (coverage.agreed[is_other][:, is_other] > MEMORY / 2).sum() > is_other.sum()
-        is_alone = is_enough[slot, slot] and not coverage.agreed[slot, is_other].any()
+        is_alone = (
+            coverage.expected[slot, slot] > MEMORY / 2 and not coverage.agreed[slot, is_other].any()
+        )
         if (
             is_alone
             and others_agree
-            and not (coverage.has_view[slot] or is_outnumbered[slot] or found)
+            and not (coverage.has_view[slot] or is_outvoted[slot] or found)
         ):
             text = (
                 f"{name} shares no track with the other sensors. If it watches another area, give "
@@ -102,7 +109,13 @@ class Witnesses:
         return self._coverages[node]
 
 
-def _are_credible(coverage: Coverage) -> Flags:
+def _denials(coverage: Coverage) -> Flags:
+    """[a, b] says that a has missed most of b's tracks that it should have seen."""
+    return (coverage.expected > MEMORY / 2) & (coverage.agreed < coverage.expected / 2)
+
+
+def _agree(coverage: Coverage) -> Flags:
+    """Whether each sensor sees nearly all that it should of some other sensor's tracks."""
     agrees = coverage.agreed > CREDIBLE * coverage.expected
     np.fill_diagonal(agrees, False)
-    return coverage.has_view | agrees.any(axis=1)
+    return agrees.any(axis=1)
