@@ -129,7 +129,7 @@ def run(network, rows, path=None, places=None, **options):
         measurements.append((stamp, (name, measurement)))
     refused, reports = RefusalLog(), SensorReports()
     frames = list(play(network, measurements, refused=refused, reports=reports, **options))
-    result = SimpleNamespace(refused=refused.counts, **reports.summary())
+    result = SimpleNamespace(frames=frames, refused=refused.counts, **reports.summary())
     for name in ("means", "covariances", "sent", "lost", "risk"):
         setattr(result, name, np.array([getattr(frame, name) for frame in frames]))
     if network.has_many_targets:

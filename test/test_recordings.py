@@ -1,6 +1,7 @@
 """The default filter on real recordings, which RDKF_DATA points to."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -50,6 +51,21 @@ def test_robots_from_range_and_bearing(data_dir, tmp_path):
     text = text.replace("axes: xy, sigma: 0.1", "type: range_bearing, sigma: [0.1, 0.03]")
     _, score = replay(data_dir / "robots_gaps", "range_bearing.csv", write(tmp_path, text))
     assert score.error_in_view.root <= 0.105
+
+
+@pytest.mark.parametrize("factor", [None, 0.1, 10])
+@pytest.mark.parametrize(("name", "limit"), [("racing", 0.16), ("uwb_walled", 0.52)])
+def test_the_acceleration_noise_may_be_left_out_or_wrong(data_dir, tmp_path, name, limit, factor):
+    def restated(match):
+        return f"{match[1]}{float(match[2]) * factor:f}" if factor else ""
+
+    text = (data_dir / name / "network.yaml").read_text()
+    text, count = re.subn(r"(, acceleration_noise: )([\d.]+)", restated, text)
+    _, score = replay(data_dir / name, "measurements.csv", write(tmp_path, text))
+    assert count == 1
+    assert score.error_settled.root <= limit
+    assert score.coverage.value >= 0.88
+    assert score.half_coverage.value <= 0.9
 
 
 def test_uwb(data_dir):

@@ -188,7 +188,8 @@ def _read_tracks(reader: _Reader) -> InfoPair:
     unheard = tuple([text.decode(errors="replace") for text in texts if text[:1] != b"\0"])
     appendix = b"".join([text[1:] for text in texts if text[:1] == b"\0"])
     fields: tuple[Any, ...] = *head, *pair, ages, birth, score, name, is_anonymous
-    return InfoPair(*fields + (roster_id, promise, others, sightings, unheard, appendix))
+    fields += roster_id, promise, others, sightings, unheard, appendix
+    return InfoPair(*fields)
 
 
 def _read_sighting(reader: _Reader) -> Sighting:

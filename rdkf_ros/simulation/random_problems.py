@@ -124,7 +124,7 @@ def wander(random: np.random.Generator, acceleration: float, reach: float) -> Fl
 
 
 def _stop_and_go(random: np.random.Generator, path: Floats, axes: int) -> tuple[Floats, float]:
-    """The path with rests of some seconds, and the `acceleration_noise` that it has on the whole."""
+    """The path with rests of some seconds, and the `acceleration_noise` that it has overall."""
     times, ends = TICK * np.arange(len(path)), np.cumsum(random.uniform(2, 8, 16))
     is_moving = (ends.searchsorted(times) + random.integers(2)) % 2
     ramp = np.ones(round(random.uniform(0.5, 1.5) / TICK))

@@ -51,7 +51,7 @@ class Fuser:
         return fuse(pairs.means, pairs.information, shrinks, weights, table.fused)
 
     def _with_silent_pairs(self, news: Floats | None, step: int) -> tuple[Floats, Floats]:
-        """Each member's weight but for its merit, and the factor by which silence shrinks a pair."""
+        """Each member's weight but for its merit, and the factor by which silence shrinks it."""
         table, network = self._table, self._network
         ages = step - table.steps
         is_alive = ages <= min(network.timeout_steps, 2**60)

@@ -13,7 +13,7 @@ from rdkf_ros.sensors.sensor_model import Observation
 
 
 class Observations(NamedTuple):
-    """Measurements of one size, all positions or all of one other kind, along the network's axes."""
+    """Measurements of one size along the network's axes: all positions, or all of one kind."""
 
     sensor: Sensor  # One of those that made them.
     nodes: Ints

@@ -150,7 +150,7 @@ class Predictor:
         agilities: Floats,
         slack: Floats | float = COASTING,
     ) -> tuple[Floats, Floats, Floats]:
-        """`steps.predict`, but an axis that has coasted too long is forgotten, in the arguments too."""
+        """`steps.predict`, after forgetting, in place, each axis that has coasted too long."""
         forgotten = self._diffuse.forget(means, covariances, slack)
         found = steps.predict(self._model, means, covariances, tolerances, agilities)
         # An unstable A would carry off even a position at rest.

@@ -86,7 +86,7 @@ class Sender:
         return rows[np.lexsort((table.parents[rows], table.nodes[rows]))]
 
     def _is_busy(self, step: int) -> Flags:
-        """Whether each node shows a track, or with one target, whether a sensor has lately fed it."""
+        """Whether each node shows a track, or whether a sensor has lately fed the one target."""
         table = self._table
         if self._has_names:
             return np.bincount(table.nodes[table.is_shown], minlength=self._count) > 0

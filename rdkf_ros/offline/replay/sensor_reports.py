@@ -106,4 +106,5 @@ def _precedence(spell: _Spell) -> tuple[float, Kind]:
 def _describe(spell: _Spell) -> str:
     others = len(spell.targets - {""}) - 1
     more = f", and for {others} more target{'s' * (others > 1)}" if others > 0 else ""
-    return f"{spell.fault} (from {format_time(spell.first_ns)} to {format_time(spell.last_ns)} s{more})"
+    first, last = format_time(spell.first_ns), format_time(spell.last_ns)
+    return f"{spell.fault} (from {first} to {last} s{more})"

@@ -1,7 +1,7 @@
 """The topics over which a node's pairs travel, of which each listener takes one.
 
-`NODE/packets` has all that the default filter says. `NODE/track_pairs` lacks what was learnt, and is
-all that release 0.2.0 knows. `NODE/info_pair` has only the pair of the one target: all that the
+`NODE/packets` has all that the default filter says. `NODE/track_pairs` lacks what was learnt, and
+is all that release 0.2.0 knows. `NODE/info_pair` has only the pair of the one target: all that the
 paper's filter says, and all that release 0.1.0 knows.
 """
 

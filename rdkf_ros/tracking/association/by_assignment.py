@@ -51,6 +51,8 @@ class AnonymousAssociator:
         offset = corrector.learner.offsets.of(node, seen.values.shape[1])
         seen = seen._replace(values=seen.values - offset)
         is_zero = np.array([measurement.is_zero for measurement, _ in seen.items])
+        if pace.is_at_zero:  # A target that has stopped there may have left its track behind.
+            pace.is_at_zero, is_zero = bool(is_zero.any()), np.zeros_like(is_zero)
         # A dormant track is vague, and would take any false alarm. It returns by a merger.
         is_awake = table.is_anonymous & (table.nodes == node) & ~self._leases.is_dormant(step)
         rows, places, margins = self._assign(seen, is_awake.nonzero()[0])
@@ -58,6 +60,7 @@ class AnonymousAssociator:
             has_led = table.sources[rows, table.slots[rows]] >= step - pace.gap
             kept = ~is_zero[places] | has_led & (table.own.records[rows, SCORE] >= CONFIRMED)
             rows, places, margins = rows[kept], places[kept], margins[kept]
+            pace.is_at_zero = bool(is_zero[places].any())
         # False alarms seldom give three hits, so such a track's misses tell of the sensor.
         is_proven = table.own.records[:, SCORE] >= max(2 * self._rules.evidence(pace.gap), 1)
         self._learn_from_near_misses(seen, is_awake & is_proven, rows, places, pace, step)

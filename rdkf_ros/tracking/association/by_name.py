@@ -139,7 +139,7 @@ class NamedAssociator:
         )
         if is_used:
             return outcome.USED
-        # Neither a tentative track nor a near pass, which no tangent describes, is the sensor's fault.
+        # A tentative track is not the sensor's fault. Nor is a near pass, which no tangent fits.
         if is_vague:
             return outcome.NO_FIX if is_needed else outcome.UNCONFIRMED
         return outcome.OUTLIER if is_confirmed else outcome.UNCONFIRMED

@@ -1,4 +1,4 @@
-"""Hands each pair from a neighbour to the track that it fits. Pairs that disagree are never fused."""
+"""Hands each neighbour's pair to the track that it fits. Pairs that disagree are never fused."""
 
 import math
 from collections import defaultdict
@@ -141,7 +141,7 @@ class PairAssociator:
                 for track, others in members.items():
                     # It must fit the track, and all the pairs that this has been given.
                     its = [costs[place, other] for other in others]
-                    # Or a vague pair, which fits any track, would lend its score to a tentative one.
+                    # A vague pair fits any track, and must not lend its score to a tentative one.
                     cost = scores[others[0]] < CONFIRMED <= scores[count + place], min(its)
                     if cost < least and max(its) < math.inf and (track, link) not in taken:
                         row, least = track, cost

@@ -92,8 +92,6 @@ class Rivals:
         pair, slot = (present.means, np.linalg.inv(covariances)), table.slots.item(row)
         track = self._corrector.begin(seen, *pair, slot, step)
         track.records[:, SCORE] = (CONFIRMED - 1) * fits  # The estimate did reach there.
-        if (
-            rules.second < gap < 2**32 and not fits
-        ):  # It waits for a slow sensor's next measurement.
+        if rules.second < gap < 2**32 and not fits:  # It waits for a slow sensor's next value.
             track.records[:, LEASE] = step + rules.lease_steps(gap)
         self.births.add(track, [table.keys[row]])

@@ -1,4 +1,4 @@
-"""The searches of a batch of nodes, one for each target that ranges or bearings may have to find."""
+"""The searches of a batch of nodes, one for each target that ranges or bearings must find."""
 
 from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.filtering.pairs import NEVER, Wiring

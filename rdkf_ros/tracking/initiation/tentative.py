@@ -33,6 +33,7 @@ class Pace:
     interval: float = 0.0  # The usual steps between two.
     births: int = 0  # In that step.
     in_vain: int = 0  # The scans with detections, less the empty ones, since a confirmed hit.
+    is_at_zero: bool = False  # Whether its run of exact zeros began where a track was.
 
     def note(self, step: int, *, is_empty: bool) -> None:
         if step > self.step:

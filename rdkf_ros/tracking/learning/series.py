@@ -83,7 +83,8 @@ def observe(
     """Add a measurement to each of `rows`. `clock` has the step and the period.
 
     `factors` are those in force on the stated `variances`, and `slopes` the squared changes of a
-    value per metre. `surprises` are the χ² of their misses of the track, or NaN. `start` and `margin` are logarithms of factors on Q.
+    value per metre. `surprises` are the χ² of their misses of the track, or NaN.
+    `start` and `margin` are logarithms of factors on Q.
     """
     for k in range(len(rows)):
         state, value, time = states[rows[k]], values[k], (clock[0] - ages[k]) * clock[1]

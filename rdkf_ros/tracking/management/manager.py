@@ -31,7 +31,7 @@ class Manager:
     def manage(
         self, means: Floats, covariances: Floats, traces: Floats, step: int
     ) -> tuple[Floats, Floats, Floats]:
-        """Takes the fused means, covariances and traces, and returns those of the tracks that stay."""
+        """Of the fused means, covariances and traces, returns those of the tracks that stay."""
         table, fixes = self._table, self.searches.ready()
         if not (fixes or table.rivals or self._has_names):
             return means, covariances, traces

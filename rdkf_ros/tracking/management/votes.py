@@ -19,7 +19,7 @@ class Votes:
         self._network, self._table, self._rules = network, table, rules_of(network)
 
     def decide(self, row: int, step: int) -> bool:
-        """Count the votes for a target's tracks. Returns whether a rival has become its estimate."""
+        """Count the votes for a target's tracks. Returns whether a rival is now its estimate."""
         table = self._table
         rows = self._contenders(row)
         votes = self._votes(rows, step)
@@ -93,7 +93,7 @@ class Votes:
         return is_last & (sources > self._oldest(rows, step)[:, None])
 
     def _oldest(self, rows: list[int], step: int) -> Ints:
-        """The step before each track's oldest vote. Slow sensors' last scans count for the lease."""
+        """The step before each track's oldest vote. A slow sensor's vote lasts between scans."""
         newest, leases = self._table.sources[rows].max(axis=1), self._table.own.records[rows, LEASE]
         is_slow = (leases >= step) & (not self._network.settings.forget_after)
         last_scans = newest - ((leases - newest) * is_slow * 1.5 / LEASE_SCANS).astype(np.int64) - 1

@@ -7,7 +7,7 @@ from rdkf_ros.network.network import Network
 from rdkf_ros.tracking.reliability.views import views_of
 from rdkf_ros.tracking.rules import MOST_SOURCES, rules_of
 
-# The past fades over this many looks at the tracks, and so does the area in which a sensor saw some.
+# The past fades over this many looks at the tracks, and so does a sensor's area.
 MEMORY = 40
 _ANGLES = np.arange(8) * np.pi / 4
 _SIDES = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])

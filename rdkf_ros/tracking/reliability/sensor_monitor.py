@@ -117,9 +117,7 @@ class SensorMonitor:
             cause = _CAUSES[max(_CAUSES, key=state.__getitem__)]
             text = f"{name} is mostly refused ({share:.0%} of its recent measurements): {cause}"
             return Kind.REFUSED, text
-        if (
-            state[_LAST] - state[_FIRST] < 2 * SHORTEST_SECONDS
-        ):  # A first fix may still be settling.
+        if state[_LAST] - state[_FIRST] < 2 * SHORTEST_SECONDS:  # A first fix may be settling.
             return None
         if self._is_jittery:
             return Kind.NOISY, self._noisy("scatter")

@@ -1,4 +1,4 @@
-"""Two tracks that keep moving as one are likely one target, seen in two places or under two names."""
+"""Two tracks that keep moving as one are likely one target, in two places or under two names."""
 
 from collections import deque
 

@@ -118,4 +118,4 @@ def _agree(coverage: Coverage) -> Flags:
     """Whether each sensor sees nearly all that it should of some other sensor's tracks."""
     agrees = coverage.agreed > CREDIBLE * coverage.expected
     np.fill_diagonal(agrees, False)
-    return agrees.any(axis=1)
+    return np.logical_or.reduce(agrees, axis=1)
