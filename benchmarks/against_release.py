@@ -1,6 +1,6 @@
-"""The study and a lone node, beside a release's in the same run, with numba and with NumPy alone.
+"""The study, a lone node and many tracks, beside a release's, with numba and with NumPy alone.
 
-./run python benchmarks/against_release.py [COMMIT] [--rounds N]
+./run python benchmarks/against_release.py [COMMIT] [--rounds N] [--compiled]
 
 It takes the release from this clone's history. The two take turns, since a machine's speed drifts.
 """
@@ -44,32 +44,40 @@ def lone_node(tree, numba):
     return map(float, found)
 
 
-def main(release, rounds):
-    print("| backend | tree | study | default filter | paper's filter |")
-    for backend, (numba, runs) in BACKENDS.items():
+def many_tracks(tree, numba):
+    """The milliseconds of a node's step with 100 ranged tags, and with 300 anonymous targets."""
+    output = python(tree, numba, ROOT / "benchmarks" / "many_tracks.py")
+    return map(float, re.findall(r"([\d.]+) ms", output))
+
+
+def main(release, rounds, backends):
+    print("| backend | tree | study | default filter | paper's filter | 100 tags | 300 targets |")
+    for backend, (numba, runs) in backends:
         found = {release: [], ROOT: []}
         for tree in found:
             study_seconds(tree, numba, 1)  # It compiles.
         for _ in range(rounds):
             for tree, rows in found.items():
-                rows.append((study_seconds(tree, numba, runs), *lone_node(tree, numba)))
+                seconds = study_seconds(tree, numba, runs)
+                rows.append((seconds, *lone_node(tree, numba), *many_tracks(tree, numba)))
         for name, rows in zip(("release", "this"), found.values(), strict=True):
-            seconds, default, paper = (
+            seconds, *others = (
                 f"{statistics.median(column):.1f} ({min(column):.1f} to {max(column):.1f})"
                 for column in zip(*rows, strict=True)
             )
             print(
-                f"| {backend} | {name} | {runs} runs in {seconds} s | {default} | {paper} |",
+                f"| {backend} | {name} | {runs} runs in {seconds} s | {' | '.join(others)} |",
                 flush=True,
             )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commit", nargs="?", default="871ffdf")
+    parser.add_argument("commit", nargs="?", default="2c55a16")
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--compiled", action="store_true", help="leave out NumPy alone")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True)
-        main(Path(scratch), arguments.rounds)
+        main(Path(scratch), arguments.rounds, list(BACKENDS.items())[: 2 - arguments.compiled])

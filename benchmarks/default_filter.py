@@ -10,7 +10,16 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from recordings import RECORDINGS, all_hear_all, data_folder, load_case, rows_of, run
+from recordings import (
+    RECORDINGS,
+    WRONG_VALUES,
+    all_hear_all,
+    data_folder,
+    load_case,
+    misstated,
+    rows_of,
+    run,
+)
 from scipy.stats import chi2
 
 from rdkf_ros import load_network
@@ -40,7 +49,8 @@ def row(label, outcome, remark=""):
     idle = f", {score.rate_idle.value:.3f} idle" if score.rate_idle.count else ""
     print(
         f"| {label} | {outcome.error:.3f} m ({outcome.central_error:.3f}){remark} "
-        f"| {score.rate.value:.3f}{idle} | {score.coverage.value or 0:.1%} |",
+        f"| {score.rate.value:.3f}{idle} | {score.coverage.value or 0:.1%}, "
+        f"{score.half_coverage.value or 0:.1%} |",
         flush=True,
     )
 
@@ -87,6 +97,19 @@ def recordings(names, with_loss):
             row(f"{name}, 30% loss", lossy, f", {lossy.error / lossless.error:.2f} × lossless")
 
 
+def wrong_values(names):
+    for name in names:
+        case = load_case(data_folder() / name)
+        for label, factors in WRONG_VALUES.items():
+            row(f"{name}, {label}", run(case._replace(network=misstated(case.network, **factors))))
+
+
+def tolerances(names):
+    for name in names:
+        case = load_case(data_folder() / name)
+        row(f"{name}, tolerance 0", run(case, tolerance=0.0))
+
+
 def cases(names):
     for name in names:
         folder = data_folder().parent / "cases" / name
@@ -98,8 +121,7 @@ def cases(names):
 def variants():
     uwb, drone = load_case(data_folder() / "uwb"), load_case(data_folder() / "drone")
     row("uwb, a tenth of the ranges wild", run(uwb._replace(rows=list(with_wild_ranges(uwb.rows)))))
-    for tolerance in (0.05, 0.0):
-        row(f"drone, tolerance {tolerance}", run(drone, tolerance=tolerance))
+    row("drone, tolerance 0.05", run(drone, tolerance=0.05))
 
 
 def radio(with_loss):
@@ -150,7 +172,17 @@ def a_million_unseen_steps():
 
 
 if __name__ == "__main__":
-    parts = ("paper", "recordings", "cases", "variants", "radio", "loss", "unseen")
+    parts = (
+        "paper",
+        "recordings",
+        "wrong",
+        "tolerance",
+        "cases",
+        "variants",
+        "radio",
+        "loss",
+        "unseen",
+    )
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts, help=", ".join(parts))
     parser.add_argument("--seeds", nargs="+", type=int, default=SEEDS, help="of the paper's kind")
@@ -159,14 +191,17 @@ if __name__ == "__main__":
     chosen = set(arguments.parts)
     if unknown := chosen - set(parts):
         parser.error(f"no part {unknown.pop()!r}; choose from {', '.join(parts)}")
-    print(
-        "| case | error | share of steps sent | truth inside the 95% ellipsoid |\n|---|---|---|---|"
-    )
+    print("| case | error | share sent | truth in the 95% and 50% ellipsoids |\n|---|---|---|---|")
     if "paper" in chosen:
         for seed in arguments.seeds:
             papers_kind(seed)
+    names = [name for name in RECORDINGS if name in arguments.only]
     if chosen & {"recordings", "loss"}:
-        recordings([name for name in RECORDINGS if name in arguments.only], "loss" in chosen)
+        recordings(names, "loss" in chosen)
+    if "wrong" in chosen:
+        wrong_values(names)
+    if "tolerance" in chosen:
+        tolerances(names)
     if "cases" in chosen:
         cases([name for name in CASES if name in arguments.only])
     if "variants" in chosen:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from rdkf_ros import load_network
 from rdkf_ros.config.trajectory import load_trajectory
+from rdkf_ros.filtering.model import constant_velocity
 from rdkf_ros.network.network import Network
 from rdkf_ros.offline.inputs.sources import load_recording
 from rdkf_ros.offline.replay.playback import play
@@ -21,11 +22,21 @@ RECORDINGS = (
     "robots_gaps",
     "robots_outliers",
     "drone",
+    "racing",
     "uwb",
     "uwb_far",
     "uwb_walled",
+    "uwb_drone",
     "drone_bearings",
 )
+
+WRONG_VALUES = {
+    "no acceleration_noise": {"motion": None},
+    "a tenth of it": {"motion": 0.1},
+    "ten times it": {"motion": 10},
+    "a fifth of sigma": {"sigma": 0.2},
+    "five times sigma": {"sigma": 5},
+}
 
 
 class Case(NamedTuple):
@@ -73,6 +84,20 @@ def load_case(folder, file=None):
         list(recording.truth),
         folder.name.startswith("robots"),
     )
+
+
+def misstated(network, motion=1.0, sigma=1.0):
+    """With factors on `acceleration_noise` and on every σ. A `motion` of None leaves that out."""
+    model = network.model
+    stated = motion and motion * model.acceleration_noise
+    nodes = (
+        replace(n, sensor=replace(n.sensor, covariance=n.sensor.covariance * sigma**2))
+        if n.sensor
+        else n
+        for n in network.nodes
+    )
+    model = constant_velocity(model.axes, stated, model.period)
+    return replace(network, model=model, nodes=tuple(nodes))
 
 
 def all_hear_all(network):

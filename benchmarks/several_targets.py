@@ -1,17 +1,18 @@
 """Several targets: accuracy and time, beside Stone Soup's central tracker where it is installed.
 
-RDKF_DATA=FOLDER ./run python benchmarks/several_targets.py [anonymous named scaling stonesoup]
+RDKF_DATA=FOLDER ./run python benchmarks/several_targets.py [PART…]
 """
 
 import argparse
 import time
+from collections import Counter
 from dataclasses import replace
 from datetime import datetime, timedelta
 from importlib.util import find_spec
 from itertools import groupby, islice
 
 import numpy as np
-from recordings import Case, data_folder, run
+from recordings import WRONG_VALUES, Case, data_folder, misstated, run
 
 from rdkf_ros import load_network
 from rdkf_ros.filtering.model import constant_velocity
@@ -110,6 +111,27 @@ def row(label, case, steps):
     )
 
 
+def ferry(reach=25.0):
+    """Only the boats have a truth, so MOTA says nothing here."""
+    case, last, leaps = load("ferry"), {}, 0
+    paths, near, together, present = TargetPaths(case.truth), Counter(), Counter(), Counter()
+    for time_ns, (tracks, *_) in distributed(case):
+        leaps += sum(np.linalg.norm(tracks[n] - last[n]) > reach for n in tracks.keys() & last)
+        last = tracks
+        for boat, place in (paths.at(time_ns) or {}).items():
+            present[boat] += 1
+            for name, point in tracks.items():
+                together[boat, name] += 1
+                near[boat, name] += np.linalg.norm(point - place) <= reach
+    print(f"\nferry: {leaps} leaps of over {reach:g} m in a step.")
+    for boat, steps in present.items():
+        best = max((key for key in near if key[0] == boat), key=near.get)
+        print(
+            f"{boat}'s best name is within {reach:g} m for {near[best] / steps:.0%} of the boat's "
+            f"time, and for {near[best] / together[best]:.0%} of the time that it is shown."
+        )
+
+
 def named():
     case, errors = load("robots_named"), NamedErrors()
     paths, rows = TargetPaths(case.truth), case.rows[::-1]
@@ -151,7 +173,7 @@ def scaling():
 
 
 if __name__ == "__main__":
-    parts = ("anonymous", "stonesoup", "named", "scaling")
+    parts = ("anonymous", "wrong", "stonesoup", "ferry", "named", "scaling")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts)
     chosen = set(parser.parse_args().parts)
@@ -160,7 +182,7 @@ if __name__ == "__main__":
     if "stonesoup" in chosen and not find_spec("stonesoup"):
         print("Skipped Stone Soup: `pip install stonesoup` to compare with it.")
         chosen.remove("stonesoup")
-    if chosen & {"anonymous", "stonesoup"}:
+    if chosen & {"anonymous", "wrong", "stonesoup"}:
         print("| input | MOTA | IDF1 | switches | names shared by the ends | a node's step (ms) |")
         print("|---|---|---|---|---|---|")
         for name in FILES:
@@ -168,8 +190,13 @@ if __name__ == "__main__":
             if "anonymous" in chosen:
                 row(name, case, distributed(case))
                 row(f"{name}, 20% loss", case, distributed(case, 0.2))
+            for label, factors in WRONG_VALUES.items() if "wrong" in chosen else ():
+                wrong = case._replace(network=misstated(case.network, **factors))
+                row(f"{name}, {label}", case, distributed(wrong))
             if "stonesoup" in chosen:
                 row(f"{name}, Stone Soup", case, stone_soup(case))
+    if "ferry" in chosen:
+        ferry()
     if "named" in chosen:
         named()
     if "scaling" in chosen:
