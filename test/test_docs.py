@@ -5,7 +5,7 @@ import runpy
 
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+PAGES = [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]
 
 
 def test_the_table_of_keys_is_that_of_the_schema():
