@@ -111,3 +111,12 @@ def test_a_fault_is_given_once_with_its_span_however_many_targets_it_touches():
     (warning,) = run(network, rows).warnings
     assert warning.startswith("n2 is noisier than stated")
     assert warning.endswith(" to 24.9 s)")
+
+
+def test_cameras_that_are_often_blind_deny_nothing():
+    network = cameras(3)
+    rows = [
+        (t, n, [] if n == f"n{int(t // 6) % 2}" else v) for t, n, v in people(network, PATHS[:1])
+    ]
+    result = run(network, rows + people(network, [lambda t: (0.5, -1.0)], ["n2"]))
+    assert (counts(result, 200) == 2).all()

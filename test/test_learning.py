@@ -90,6 +90,7 @@ def test_wild_values_buy_no_agility(share):
     clean, result = run(network, rows, path), run(network, wild, path)
     assert np.median(learnt(result)[100:]) < 1.5 * np.median(learnt(clean)[100:])
     assert rms(result.errors[50:]) < 1.3 * rms(clean.errors[50:])
+    assert result.sensors["n0"]["factor_on_sigma"] < 1.5
 
 
 def test_one_sensor_that_shakes_does_not_set_the_agility():
@@ -158,11 +159,15 @@ def test_the_ellipsoid_allows_for_offsets_that_do_not_average_out(sensors):
     assert narrow < 0.9
 
 
-def test_cameras_that_are_out_of_line_give_one_steady_track():
+def test_cameras_that_are_out_of_line_do_not_make_the_track_jump():
     network = many(ring(camera(), camera(), camera()))
     rows = spoil(sense(network, lambda t: (t / 3, 1.0), TIMES), "n0", 0, 99, np.array([0, 0.35]))
-    tracks = [step[0] for step in run(network, rows).tracks[100:]]
-    assert len({name for step in tracks for name in step}) == 1
+    result = run(network, rows)
+    assert len({name for step in result.tracks[100:] for name in step[0]}) == 1
+    assert (
+        result.sent[100:].mean()
+        < 1.3 * run(network, sense(network, lambda t: (t / 3, 1.0), TIMES)).sent[100:].mean()
+    )
 
 
 def test_replay_shows_what_was_learnt_and_the_yardstick_uses_it(tmp_path, capsys):

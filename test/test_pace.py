@@ -148,3 +148,28 @@ def test_a_scene_follows_from_its_seed_and_odd_ones_have_a_culprit():
     assert first.truth == again.truth
     assert {name for _, (name, _) in first.clean_rows} == {*first.network.names} - {first.culprit}
     assert len(sound.clean_rows) == len(sound.rows)
+
+
+def test_a_lone_wild_position_after_a_pause_moves_no_estimate():
+    network = ring(camera(), None, None, noise=0.03, heartbeat=1.5)
+    rows = sense(network, lambda t: (1.0, 1.0), seconds(0, 10))
+    result = run(network, [*rows, (40.0, "n0", [5.0, 1.0]), (45.0, "n0", [1.0, 1.0])])
+    assert np.abs(result.positions[400:450] - 1).max() < 1.5
+
+
+def test_a_target_that_turns_while_it_is_missed_keeps_its_name():
+    def path(t):
+        return min(t, 10.0), max(t - 10, 0.0)
+
+    network = many(ring(camera(), None))
+    rows = [(t, n, [] if 9.5 < t < 11 else v) for t, n, v in sense(network, path, seconds(0, 14))]
+    assert len(names(run(network, rows))) == 1
+
+
+def test_tracks_that_may_be_mixed_up_are_sent_at_once():
+    network, shares = many(ring(camera(), None)), []
+    for gap in (0.3, 5.0):
+        rows = sense(network, east, seconds(0, 15))
+        rows += sense(network, lambda t, gap=gap: (t, 1 + gap), seconds(0, 15), 1)
+        shares.append(run(network, rows).sent[50:, 0].mean())
+    assert shares[0] > 0.6 > shares[1]
