@@ -119,4 +119,4 @@ def test_cameras_that_are_often_blind_deny_nothing():
         (t, n, [] if n == f"n{int(t // 6) % 2}" else v) for t, n, v in people(network, PATHS[:1])
     ]
     result = run(network, rows + people(network, [lambda t: (0.5, -1.0)], ["n2"]))
-    assert (counts(result, 200) == 2).all()
+    assert (counts(result, 220) == 2).all()

@@ -159,15 +159,12 @@ def test_the_ellipsoid_allows_for_offsets_that_do_not_average_out(sensors):
     assert narrow < 0.9
 
 
-def test_cameras_that_are_out_of_line_do_not_make_the_track_jump():
+def test_cameras_that_are_out_of_line_share_a_track_without_wider_gates():
     network = many(ring(camera(), camera(), camera()))
     rows = spoil(sense(network, lambda t: (t / 3, 1.0), TIMES), "n0", 0, 99, np.array([0, 0.35]))
     result = run(network, rows)
     assert len({name for step in result.tracks[100:] for name in step[0]}) == 1
-    assert (
-        result.sent[100:].mean()
-        < 1.3 * run(network, sense(network, lambda t: (t / 3, 1.0), TIMES)).sent[100:].mean()
-    )
+    assert result.sensors["n0"]["factor_on_sigma"] < 1.5
 
 
 def test_replay_shows_what_was_learnt_and_the_yardstick_uses_it(tmp_path, capsys):

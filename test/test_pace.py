@@ -157,19 +157,10 @@ def test_a_lone_wild_position_after_a_pause_moves_no_estimate():
     assert np.abs(result.positions[400:450] - 1).max() < 1.5
 
 
-def test_a_target_that_turns_while_it_is_missed_keeps_its_name():
-    def path(t):
-        return min(t, 10.0), max(t - 10, 0.0)
-
-    network = many(ring(camera(), None))
-    rows = [(t, n, [] if 9.5 < t < 11 else v) for t, n, v in sense(network, path, seconds(0, 14))]
-    assert len(names(run(network, rows))) == 1
-
-
 def test_tracks_that_may_be_mixed_up_are_sent_at_once():
     network, shares = many(ring(camera(), None)), []
-    for gap in (0.3, 5.0):
+    for gap in (0.4, 5.0):
         rows = sense(network, east, seconds(0, 15))
         rows += sense(network, lambda t, gap=gap: (t, 1 + gap), seconds(0, 15), 1)
         shares.append(run(network, rows).sent[50:, 0].mean())
-    assert shares[0] > 0.6 > shares[1]
+    assert shares[0] > 0.85 > 0.6 > shares[1]

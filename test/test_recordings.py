@@ -2,7 +2,9 @@
 
 import json
 import re
+from collections import Counter
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -196,3 +198,26 @@ def test_the_turtlebots_bag(data_dir, tmp_path, capsys):
     assert 165 < summary["steps"] < 180
     assert summary["refused"]["bad_covariance"] == 338
     assert summary["rms_error"] < 0.05
+
+
+def test_a_crowded_room(data_dir):
+    network, _, steps = several(data_dir / "room_10")
+    scores = [TrackScore() for _ in network.nodes]
+    for _, truth, by_node in steps:
+        for score, tracks in zip(scores, by_node, strict=True) if truth is not None else ():
+            score.add(truth, tracks)
+    assert mean_over_nodes(scores)["mota"] >= 0.85
+    assert mean_over_nodes(scores)["idf1"] >= 0.55
+
+
+def test_boats_keep_their_names_between_a_ferrys_scans_and_none_leaps(data_dir):
+    shown, near, last = Counter(), Counter(), {}
+    for _, truth, (tracks, *_) in several(data_dir / "ferry")[2]:
+        assert all(np.linalg.norm(tracks[n] - last[n]) < 25 for n in tracks.keys() & last)
+        last = tracks
+        for boat, name in product(truth or (), tracks):
+            shown[boat, name] += 1
+            near[boat, name] += np.linalg.norm(tracks[name] - truth[boat]) < 25
+    for boat in ("boat1", "boat2"):
+        best = max((key for key in near if key[0] == boat), key=near.get)
+        assert near[best] >= 0.9 * shown[best]
