@@ -135,7 +135,12 @@ def several(folder, loss=0.0, **settings):
 
 @pytest.mark.parametrize(
     ("name", "loss", "mota", "idf1"),
-    [("room_3", 0.0, 0.90, 0.80), ("street", 0.0, 0.80, 0.85), ("street", 0.2, 0.75, 0.80)],
+    [
+        ("room_3", 0.0, 0.90, 0.80),
+        ("street", 0.0, 0.80, 0.85),
+        ("street", 0.2, 0.75, 0.80),
+        ("room_10", 0.0, 0.85, 0.55),
+    ],
 )
 def test_anonymous_targets(data_dir, name, loss, mota, idf1):
     network, _, steps = several(data_dir / name, loss)
@@ -198,16 +203,6 @@ def test_the_turtlebots_bag(data_dir, tmp_path, capsys):
     assert 165 < summary["steps"] < 180
     assert summary["refused"]["bad_covariance"] == 338
     assert summary["rms_error"] < 0.05
-
-
-def test_a_crowded_room(data_dir):
-    network, _, steps = several(data_dir / "room_10")
-    scores = [TrackScore() for _ in network.nodes]
-    for _, truth, by_node in steps:
-        for score, tracks in zip(scores, by_node, strict=True) if truth is not None else ():
-            score.add(truth, tracks)
-    assert mean_over_nodes(scores)["mota"] >= 0.85
-    assert mean_over_nodes(scores)["idf1"] >= 0.55
 
 
 def test_boats_keep_their_names_between_a_ferrys_scans_and_none_leaps(data_dir):

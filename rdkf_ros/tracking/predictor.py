@@ -22,9 +22,6 @@ from rdkf_ros.tracking.tracks import CONFIRMED, LEASE, SCORE, Tracks
 # A lost track coasts on, unseen, until its variance is this many times that at which it was lost.
 # A tentative one may be far vaguer, as it is of a very fast target.
 COASTING, TENTATIVE_COASTING = 100.0, 1e4
-# Where no `view` explains it, an anonymous target has often vanished because it turned. So its
-# dormant track coasts at this many times its agility.
-DORMANT = 30.0
 
 
 class Estimates(NamedTuple):
@@ -47,7 +44,6 @@ class Predictor:
         self._robust_steps = max(1, round(REFERENCE_PERIOD / network.period))
         # The share of `lost_sigma`² that the stated model's drift asks for.
         self._drift_share = 100 * self._model.drift(horizon_of(self._model)) / network.lost_sigma**2
-        self._has_views = any(sensor.view is not None for sensor in network.sensors.values())
 
     def pool(self, tracks: Tracks) -> tuple[Ints, Floats]:
         """Each track's newest source and its agility."""
@@ -122,13 +118,10 @@ class Predictor:
     def _coasting_agilities(self, step: int) -> Floats:
         """What was learnt in a calm spell says little of a target that has gone unseen."""
         table, oldest = self._table, step - self._rules.vote_steps
-        if not table.has_anonymous and smallest(table.newest) >= oldest:
+        if smallest(table.newest) >= oldest:
             return table.agilities
         is_unseen = (table.newest < oldest) & (table.own.records[:, LEASE] < step)
-        found = np.maximum(table.agilities, is_unseen & ~table.is_anonymous)
-        if table.has_anonymous and not self._has_views:
-            found[table.is_anonymous & self._leases.is_dormant(step)] *= DORMANT
-        return found
+        return np.maximum(table.agilities, is_unseen & ~table.is_anonymous)
 
     def _slack(self, step: int) -> Floats:
         """By what factor each track's variance may pass `lost_sigma`² before it is lost."""
