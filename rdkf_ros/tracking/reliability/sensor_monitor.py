@@ -59,6 +59,8 @@ def _note(
             for place in range(_USED):
                 state[place] *= kept
         state[outcomes[k]] += 1
+        if outcomes[k] == USED:  # A wait that has ended in a fix was no fault.
+            state[NO_FIX] = 0.0
         state[_USED if outcomes[k] == USED else _REFUSED] += 1
         state[_LAST], state[_VARIANCE] = time, variances[k]
         if not surprises[k] >= 0:
