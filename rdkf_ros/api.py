@@ -16,6 +16,8 @@ from rdkf_ros.node.batch import NodeBatch
 from rdkf_ros.node.estimates import Estimate
 from rdkf_ros.node.info_pair import InfoPair
 from rdkf_ros.node.local_filter import LocalFilter
+from rdkf_ros.sensors.boxes import Boxes
+from rdkf_ros.sensors.detections import leaves_a_scan
 from rdkf_ros.sensors.sensor import Measurement
 from rdkf_ros.simulation.linear_network import node_tolerances
 
@@ -37,6 +39,8 @@ class NodeFilter:
         tolerance = node_tolerances(network).item(network.indices[name])
         self._filter = LocalFilter(network, name, tolerance)
         self._batch, self._model = NodeBatch([self._filter]), network.model
+        sensor = self._filter.node.sensor
+        self._boxes = Boxes(sensor) if sensor and sensor.camera else None
 
     @property
     def name(self) -> str:
@@ -59,6 +63,7 @@ class NodeFilter:
     ) -> None:
         """Queue what the sensor measured: its `axes` in order, or its range, bearing or elevation.
 
+        A camera's values are u and v, and for a box also its width and height.
         The keywords supply what the network file leaves out. `covariance` is a matrix, its
         diagonal, or one variance for all values. With `targets: many`, `target` names what was
         seen, the measurements of one `time` are one scan, and no values are an empty scan.
@@ -75,6 +80,9 @@ class NodeFilter:
         if sensor_position is not None:
             position = np.append(_numbers(sensor_position), 0.0)[:3]
         measured = _numbers(values)
+        if self._boxes:
+            self._add_box(self._boxes, _nanoseconds(time), measured, target or None)
+            return
         matrix = None if covariance is None else _numbers(covariance)
         if matrix is not None and matrix.shape in ((1,), (measured.size,)):
             matrix = np.diag(np.broadcast_to(matrix, measured.size))
@@ -124,6 +132,18 @@ class NodeFilter:
     def reset(self) -> None:
         """Start over, from the file's prior if it has one. The next step may be at any time."""
         self._batch.restart()
+
+    def _add_box(self, boxes: Boxes, time_ns: int, box: Floats, target: str | None) -> None:
+        local = self._filter
+        assert local.measurements is not None
+        if boxes.fault:
+            raise RdkfError(f"{self.name}: {boxes.fault}")
+        if isinstance(item := boxes.measure(time_ns, box, target), Measurement):
+            local.measurements.add(item)
+            return
+        local.refusals.add(item)
+        if local.network.has_many_targets and leaves_a_scan(item):
+            local.measurements.add(Measurement(time_ns, np.empty(0)))
 
     def _raise_collapse(self) -> None:
         if self._batch.collapses:

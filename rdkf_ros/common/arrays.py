@@ -1,13 +1,16 @@
 """Names for the array types, and a few operations that NumPy lacks or is slow at on few items."""
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 # Always float64; NumPy's own annotations do not keep track of that.
-Floats = NDArray[np.floating[Any]]
+if TYPE_CHECKING:
+    Floats = NDArray[np.floating[Any]]
+else:  # NumPy 1.21 cannot subscript `floating`.
+    Floats = NDArray[np.floating]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Levels = NDArray[np.uint8]

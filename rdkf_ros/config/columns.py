@@ -14,8 +14,10 @@ SECONDS = dict.fromkeys(("s", "sec", "secs", "seconds", "utc"), "1") | {
 METRES = dict.fromkeys(("m", "metres", "meters"), 1.0) | {"cm": 0.01, "mm": 0.001}
 DEGREES = ("deg", "degrees", "°")
 RADIANS = {"rad": 1.0, "radians": 1.0} | dict.fromkeys(DEGREES, math.pi / 180)
-FACTORS = {"": 1.0} | METRES | RADIANS
-UNITS = {*SECONDS, *METRES, *RADIANS}
+PIXELS = dict.fromkeys(("px", "pixel", "pixels"), 1.0)
+FACTORS = {"": 1.0} | METRES | RADIANS | PIXELS
+UNITS = {*SECONDS, *METRES, *RADIANS, *PIXELS}
+BOX = ("u", "v", "width", "height")
 ANGLES = ("bearing", "elevation", "sensor_yaw")
 GEODETIC = ("latitude", "longitude")
 ARRIVAL = "%time"  # Of `rostopic echo -p`, which writes all times in nanoseconds.
@@ -32,6 +34,12 @@ _OTHER_NAMES = {
     FRACTION: (r"((header[._])?(time|stamp|timestamp|t)[._])?(nanosec|nsec)s?",),
     "sensor": (r"(sensor|node|anchor)(_?(id|name))?",),
     "range": (r"dist(ance)?(_?(from|to)_?(tag|anchor))?",),
+    "u": (r"(bbox[._])?cent(er|re)[._](position\.)?x|cx",),
+    "v": (r"(bbox[._])?cent(er|re)[._](position\.)?y|cy",),
+    "width": (r"w|(bbox[._])?size_x",),
+    "height": (r"h|(bbox[._])?size_y",),
+    "score": (r"conf(idence)?",),
+    "class": (r"class_?(id|name)|label|category",),
     "latitude": ("lat",),
     "longitude": ("lon|lng|long",),
     "altitude": ("alt",),
@@ -73,4 +81,6 @@ def units_of(name: str) -> Collection[str]:
     name = name.rpartition(".")[2]
     if name in ("time", ARRIVAL):
         return SECONDS
+    if name in BOX:
+        return PIXELS
     return DEGREES if name in GEODETIC else RADIANS if name in ANGLES else METRES

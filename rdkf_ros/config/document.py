@@ -71,11 +71,15 @@ class Document:
         prefix = f"{name.removeprefix('.')}: " if name else ""
         return InputError(self.path, self._lines.get(place, 1), prefix + cause)
 
-    def spelling(self, place: Place) -> str:
-        """A name as it was typed, also where it looks like a number, as 007 does."""
+    def at(self, place: Place) -> Any:
         value = self.data
         for key in place:
             value = value[key]
+        return value
+
+    def spelling(self, place: Place) -> str:
+        """A name as it was typed, also where it looks like a number, as 007 does."""
+        value = self.at(place)
         return self._spellings.get(place, f"{value:.17g}") if isinstance(value, float) else value
 
     def _parse(self, text: str) -> Node | None:
@@ -117,7 +121,7 @@ class Document:
         if _NUMBER.fullmatch(text):
             if not math.isfinite(float(text)):
                 raise self.error(place, f"{quote(text)} is too large a number")
-            if place[-1:] == ("frame_id",):
+            if "frame_id" in place[-1:] or "classes" in place[-2:]:
                 self._spellings[place] = text
             return float(text)
         return _WORDS.get(text.lower(), text)

@@ -1,6 +1,7 @@
 """A position in a table's row: x, y and z, or latitude, longitude and altitude."""
 
 import math
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +12,7 @@ from rdkf_ros.config.columns import GEODETIC
 from rdkf_ros.config.table import Table
 from rdkf_ros.filtering.model import AXES
 from rdkf_ros.sensors.geodetic import Origin, is_place, origin_line
-from rdkf_ros.sensors.messages import COVARIANCE_KNOWN, COVARIANCE_UNKNOWN
+from rdkf_ros.sensors.messages import COVARIANCE_KNOWN, COVARIANCE_UNKNOWN, no_fix
 
 COVARIANCE_TYPE = "position_covariance_type"
 
@@ -28,8 +29,8 @@ class FixColumns:
 
     def fix(self) -> list[float] | Refusal:
         table = self._table
-        if table.has("status") and table.text("status").startswith("-"):
-            return Refusal("no_gps_fix", f"the receiver's status is {table.text('status')}: no fix")
+        if table.has("status") and re.match(r"-\d", table.text("status")):
+            return no_fix(table.number("status"))
         fix = [*map(table.number, self.names), math.nan][:3]
         if math.isnan(fix[0]) or math.isnan(fix[1]):
             return Refusal("not_finite", "a latitude or a longitude is missing")

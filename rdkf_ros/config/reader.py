@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.errors import RdkfError
-from rdkf_ros.config.document import Document, Place
+from rdkf_ros.config.document import Document
 from rdkf_ros.config.schema import validate, validate_filter
+from rdkf_ros.config.sensor_keys import read_sensor
 from rdkf_ros.config.text import quote, suggest
+from rdkf_ros.config.values import read_covariance, read_point, read_square
 from rdkf_ros.filtering.model import AXES, Model, constant_velocity
 from rdkf_ros.filtering.settings import PAPER_KEYS
 from rdkf_ros.network.network import Network, Node, Prior, Timing
 from rdkf_ros.sensors.geodetic import Origin
-from rdkf_ros.sensors.kinds import KINDS
-from rdkf_ros.sensors.sensor import Mount, Sensor, is_covariance
 
 OUTPUT_COLUMNS = ("time", "node", "sent")
 MAX_LINKS = 2_000_000  # Those of `hears: all`, which a short file could make a hundred million.
@@ -45,6 +44,7 @@ def build_network(document: Document) -> Network:
         stored_tolerances=stored,
         frame=data.get("frame", "map").lstrip("/"),
         has_many_targets=data.get("targets") == "many",
+        is_open=data.get("members") == "open",
         origin=Origin(**data["origin"]) if "origin" in data else None,
         timing=Timing(**(data.get("timing") or {})),
     )
@@ -90,8 +90,8 @@ def _model(document: Document, keys: dict[str, Any], period: float) -> Model:
         )
     if not set(states) & set(AXES):
         raise document.error(("model", "states"), "name the states that sensors see x, y or z")
-    transition = _square(document, ("model", "A"), keys["A"], len(states))
-    return Model(states, transition, _covariance(document, ("model", "Q"), len(states)), period)
+    transition = read_square(document, ("model", "A"), keys["A"], len(states))
+    return Model(states, transition, read_covariance(document, ("model", "Q"), len(states)), period)
 
 
 def _prior(document: Document, model: Model) -> Prior | None:
@@ -102,7 +102,7 @@ def _prior(document: Document, model: Model) -> Prior | None:
     if len(mean) != model.size:
         cause = f"has {len(mean)} values; it takes one for each of {', '.join(model.states)}"
         raise document.error(("prior", "mean"), cause)
-    return Prior(np.array(mean), _covariance(document, ("prior", "covariance"), model.size))
+    return Prior(np.array(mean), read_covariance(document, ("prior", "covariance"), model.size))
 
 
 def override_filter(network: Network, keys: dict[str, Any]) -> Network:
@@ -177,137 +177,6 @@ def _node(document: Document, name: str, model: Model) -> Node:
     return Node(
         name=name,
         hears=tuple(hears),
-        sensor=None if sensor is None else _sensor(document, ("nodes", name, "sensor"), model),
-        position=_point(keys.get("position")),
+        sensor=None if sensor is None else read_sensor(document, ("nodes", name, "sensor"), model),
+        position=read_point(keys.get("position")),
     )
-
-
-def _sensor(document: Document, place: Place, model: Model) -> Sensor:
-    keys = _at(document, place)
-    kind = keys.get("type", "position")
-    for key in sorted({"axes", "position", "yaw"} & set(keys) - set(KINDS[kind].keys)):
-        raise document.error((*place, key), f"a {kind} sensor has no `{key}`; check its `type`")
-    axes = keys.get("axes", KINDS[kind].default_axes(model.axes))
-    for axis in sorted(set(axes) - set(model.axes)):
-        raise document.error((*place, "axes"), f"the model has no state {axis}")
-    if "message" in keys and keys["message"] not in KINDS[kind].messages:
-        raise document.error((*place, "message"), f"a {kind} sensor cannot read {keys['message']}")
-    if kind == "bearing" and axes not in ("xy", "xyz"):
-        raise document.error((*place, "axes"), "a bearing sensor takes xy, or xyz with elevation")
-    if kind == "range" and "z" in model.axes and len(keys.get("position", "xyz")) < 3:
-        raise document.error((*place, "position"), "the model has z, so give [x, y, z]")
-    return Sensor(
-        kind=kind,
-        axes=axes,
-        covariance=_noise(document, place, len(KINDS[kind].columns(axes))),
-        position=_point(keys.get("position")),
-        yaw=keys.get("yaw"),
-        frame_id=document.spelling((*place, "frame_id")).lstrip("/")
-        if "frame_id" in keys
-        else None,
-        tf=_target_frames(document, place),
-        topic=keys.get("topic"),
-        message_type=keys.get("message"),
-        mount=_mount(document, (*place, "mount")) if "mount" in keys else None,
-        view=_view(document, (*place, "view")) if "view" in keys else None,
-    )
-
-
-def _target_frames(document: Document, place: Place) -> tuple[str, ...]:
-    keys = _at(document, place)
-    given = keys.get("tf", [])
-    frames = tuple(frame.lstrip("/") for frame in ([given] if isinstance(given, str) else given))
-    for key in sorted({"topic", "message"} & set(keys)) if frames else ():
-        raise document.error((*place, key), "a sensor with `tf` reads /tf; remove one of the two")
-    is_several = len(frames) > 1 or any(set(frame) & set("*?[") for frame in frames)
-    if not all(frames):
-        raise document.error((*place, "tf"), "names no frame")
-    if is_several and document.data.get("targets") != "many":
-        raise document.error((*place, "tf"), "several frames or a pattern need `targets: many`")
-    return frames
-
-
-def _view(document: Document, place: Place) -> Floats:
-    corners = np.array([corner[:2] for corner in _at(document, place)], float)
-    starts = corners - corners.mean(axis=0)
-    edges = np.roll(starts, -1, axis=0) - starts
-    # The side of each edge on which each corner lies.
-    offsets = starts[None] - starts[:, None]
-    sides = edges[:, None, 0] * offsets[..., 1] - edges[:, None, 1] * offsets[..., 0]
-    sides[np.abs(sides) <= 1e-9 * np.abs(starts).max() ** 2] = 0
-    straddles = sides * np.roll(sides, -1, axis=1) < 0
-    if not sides.any():
-        raise document.error(place, "has no area: its corners lie on one line")
-    if (straddles & straddles.T).any():
-        raise document.error(place, "has edges that cross; list the corners in order around it")
-    return corners
-
-
-def _noise(document: Document, place: Place, size: int) -> Floats | None:
-    keys = _at(document, place)
-    if "sigma" in keys and "covariance" in keys:
-        raise document.error((*place, "sigma"), "give `sigma` or `covariance`, not both")
-    for key in {"sigma", "covariance"} & set(keys):
-        if keys.get("type") == "range_bearing" and not isinstance(keys[key], list):
-            raise document.error((*place, key), "takes two values: [range, bearing]")
-        return _covariance(document, (*place, key), size, power=2 if key == "sigma" else 1)
-    return None
-
-
-def _mount(document: Document, place: Place) -> Mount:
-    from scipy.spatial.transform import Rotation  # Slow to import, and rarely needed.
-
-    keys = _at(document, place)
-    angles = keys.get("rotation", [0.0, 0.0, 0.0])
-    if len(angles) == 4 and abs(np.linalg.norm(angles) - 1) > 0.01:
-        raise document.error((*place, "rotation"), "a quaternion [x, y, z, w] has length 1")
-    if max(map(abs, angles)) > 6.2832:
-        raise document.error((*place, "rotation"), "angles are in radians, not degrees")
-    rotation = (
-        Rotation.from_quat(angles) if len(angles) == 4 else Rotation.from_euler("xyz", angles)
-    )
-    translation = np.array([*keys.get("translation", [0.0, 0.0]), 0.0][:3])
-    return Mount(keys["frame"].lstrip("/"), rotation.as_matrix(), translation)
-
-
-def _covariance(document: Document, place: Place, size: int, power: int = 1) -> Floats:
-    """From a number, a diagonal or a matrix."""
-    value = _at(document, place)
-    if isinstance(value, list) and any(isinstance(row, list) for row in value):
-        matrix = _square(document, place, value, size)
-    elif isinstance(value, list) and len(value) != size:
-        raise document.error(place, f"has {len(value)} values, and takes {size}")
-    else:
-        matrix = np.diag(np.minimum(np.broadcast_to(value, size), 1e100) ** power)
-    if not np.allclose(matrix, matrix.T, rtol=1e-6, atol=0.0):
-        raise document.error(place, "is not symmetric")
-    matrix = 0.5 * (matrix + matrix.T)
-    if not is_covariance(matrix):
-        low, *_, high = np.linalg.eigvalsh(matrix).repeat(2)
-        raise document.error(
-            place,
-            f"is not positive definite within 1e-18 to 1e18: its eigenvalues run from {low:.3g} to "
-            f"{high:.3g}. Check it, or add a little to its diagonal",
-        )
-    return matrix
-
-
-def _square(document: Document, place: Place, rows: list[Any], size: int) -> Floats:
-    shape = f"the matrix must be {size} × {size}"
-    if len(rows) != size:
-        raise document.error(place, f"has {len(rows)} rows; {shape}")
-    for index, row in enumerate(rows):
-        if not isinstance(row, list) or len(row) != size:
-            raise document.error((*place, index), f"has {np.size(row)} values; {shape}")
-    return np.array(rows, float)
-
-
-def _point(values: list[float] | None) -> Floats | None:
-    return None if values is None else np.array([*values, 0.0][:3])
-
-
-def _at(document: Document, place: Place) -> Any:
-    value = document.data
-    for key in place:
-        value = value[key]
-    return value

@@ -16,6 +16,7 @@ _KINDS = {
     "object": "a mapping of `key: value`",
     "array": "a list such as [a, b]",
     "number": "a number",
+    "integer": "a whole number",
     "string": "a name",
     "boolean": "true or false",
 }

@@ -26,7 +26,7 @@ from rdkf_ros.filtering.model import NANOSECONDS
 
 HEADER_WITHIN = 50  # lines
 
-_USUAL = ("sensor", "x", "y", "range", "bearing", "latitude")
+_USUAL = ("sensor", "x", "y", "range", "bearing", "latitude", "u")
 _SEPARATORS = ",;\t|"
 PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
 # A spreadsheet's errors, such as #REF! or #N/A, are damaged cells and no comments.
@@ -170,7 +170,7 @@ class Table:
         if not has_units or any(re.match(r"[-+.]?\d[^/]*$", unit) for unit in units):
             return []
         for k, (column, unit) in enumerate(zip(self.columns, units, strict=False)):
-            if unit not in (*MISSING, "%") and column.name not in ("sensor", "target"):
+            if unit not in (*MISSING, "%") and column.name not in ("sensor", "target", "class"):
                 if column.unit not in ("", unit):
                     cause = f"{quote(self.header[k])} has the unit {quote(unit)} in the next row"
                     raise InputError(self.path, self._header_line, cause)

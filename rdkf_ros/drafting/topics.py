@@ -14,8 +14,7 @@ from rdkf_ros.sensors.messages import Reading, readings_of
 from rdkf_ros.sensors.sensor import is_covariance
 from rdkf_ros.sensors.survey import Stream, Survey
 
-_SENSOR = schema()["properties"]["nodes"]["additionalProperties"]["properties"]["sensor"]
-_TOPIC = re.compile(_SENSOR["properties"]["topic"]["pattern"])
+_TOPIC = re.compile(schema()["definitions"]["topic"]["pattern"])
 _FRAME = re.compile(schema()["definitions"]["frame"]["pattern"])
 _NO_SENSOR = re.compile(r"(?i)truth|(^|[/_])(gt|goal|setpoint|initialpose)($|[/_])|/estimate$")
 _COLUMNS = {"range": ("range",), "direction": ("bearing", "elevation")}

@@ -29,6 +29,7 @@ class Settings:
     learn: bool = True
     confirm_after: float = 0.6
     forget_after: float = 0.0
+    max_bytes: float = 0.0
 
     @property
     def is_paper(self) -> bool:

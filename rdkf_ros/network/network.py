@@ -64,6 +64,7 @@ class Network:
     timing: Timing = Timing()
     has_many_targets: bool = False
     origin: Origin | None = None
+    is_open: bool = False
 
     @cached_property
     def settings(self) -> Settings:
@@ -197,7 +198,7 @@ class Network:
             if sensor.covariance is None
             else sensor.covariance.diagonal()[: None if sensor.kind == "position" else 1].max()
             for sensor in self.sensors.values()
-            if sensor.kind != "bearing"
+            if not sensor.model.is_angular
         ]
         return math.sqrt(max(variances, default=0.0))
 

@@ -15,7 +15,8 @@ LINGER, REPEAT = 5.0, 60.0
 ROUTINE = frozenset(
     (
         *("outlier", "out_of_range", "placeholder", "no_fix", "surplus", "too_many", "duplicate"),
-        *("unconfirmed", "outvoted"),
+        *("unconfirmed", "outvoted", "no_depth"),
+        *("low_score", "other_class", "cut_box", "horizon", "lens_edge"),
         *("pair_duplicate", "pair_overtaken", "pair_twin"),
     )
 )

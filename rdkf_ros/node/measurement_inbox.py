@@ -5,6 +5,7 @@ from collections import deque
 from rdkf_ros.common.refusals import DUPLICATE, Refusal, Refusals, describe_offset
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
+from rdkf_ros.sensors.corrections import corrected
 from rdkf_ros.sensors.screening import screen
 from rdkf_ros.sensors.sensor import Measurement, Sensor
 
@@ -34,6 +35,8 @@ class MeasurementInbox:
         key = (measurement.time_ns, measurement.values.tobytes(), measurement.target)
         refusal = screen(self._sensor, measurement, has_many_targets=self._network.has_many_targets)
         if refusal is None and key in self._seen:
+            if measurement.is_empty:
+                return
             refusal = DUPLICATE
         if refusal:
             self._refusals.add(refusal)
@@ -46,7 +49,7 @@ class MeasurementInbox:
         self._seen[key] = None
         if len(self._seen) > self._remembered:
             del self._seen[next(iter(self._seen))]
-        self._waiting.append(measurement)
+        self._waiting.append(corrected(self._sensor, measurement))
 
     def take(self, step: int, *, is_behind: bool = False) -> list[list[Measurement]]:
         """The scans of this step and of earlier ones, oldest first. A scan has one stamp.

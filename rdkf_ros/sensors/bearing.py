@@ -1,4 +1,4 @@
-"""A sensor that gives only the direction of the target, as a camera does."""
+"""A sensor that gives only the direction of the target, as an antenna array does."""
 
 import math
 
@@ -17,9 +17,10 @@ STEEPEST = math.pi / 2 + 0.1  # Noise may carry an elevation a little past the v
 class Bearing(SensorModel):
     """The bearing is anticlockwise from the yaw. With the axes xyz, the elevation follows it."""
 
-    keys = ("axes", "position", "yaw")
-    needs = ("position",)
-    messages = (*POINT_MESSAGES, "Vector3Stamped")
+    keys: tuple[str, ...] = ("axes", "position", "yaw")
+    needs: tuple[str, ...] = ("position",)
+    messages: tuple[str, ...] = (*POINT_MESSAGES, "Vector3Stamped")
+    is_angular = True
 
     def default_axes(self, model_axes: str) -> str:
         return "xyz" if "z" in model_axes else "xy"
@@ -55,7 +56,7 @@ class Bearing(SensorModel):
         return Measurement(time_ns, values, covariance, mount.translation if mount else None)
 
     def reading(self, sensor: Sensor, values: Floats, noise: Floats) -> Reading:
-        ray = _ray(values[0] + (sensor.yaw or 0.0), *values[1:])
+        ray = ray_of(values[0] + (sensor.yaw or 0.0), *values[1:])
         to_ray = np.linalg.pinv(self.misses(sensor, values, ray)[1])
         return Reading(ray, propagated(noise, to_ray), form="direction")
 
@@ -87,9 +88,9 @@ class Bearing(SensorModel):
         return (values - angles + math.pi) % math.tau - math.pi, jacobians
 
     def locus(self, observation: Observation, directions: Floats, distances: Floats) -> Floats:
-        return observation.origin + distances[:, None] * _ray(*observation.values)
+        return observation.origin + distances[:, None] * ray_of(*observation.values)
 
 
-def _ray(bearing: float, elevation: float = 0.0) -> Floats:
+def ray_of(bearing: float, elevation: float = 0.0) -> Floats:
     level = math.cos(elevation)
     return np.array([level * math.cos(bearing), level * math.sin(bearing), math.sin(elevation)])

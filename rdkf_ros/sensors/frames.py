@@ -8,12 +8,10 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.sensors.messages import Reading, vector_of
-from rdkf_ros.sensors.sensor import LARGEST_VALUE, LARGEST_VARIANCE, Mount, Sensor
+from rdkf_ros.sensors.sensor import LARGEST_VALUE, LARGEST_VARIANCE, OPTICAL, Mount, Sensor
 
 # Rotations are often typed to a few digits, such as 1.571 for a quarter turn.
 NEGLIGIBLE = 2e-3
-# REP 103: an optical frame has z forward, x right and y down.
-OPTICAL = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
 IDENTITY = Mount("", np.eye(3), np.zeros(3))
 
 # Finds the pose of a frame in the network's, at a time in nanoseconds, or says why it cannot.

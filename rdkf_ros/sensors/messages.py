@@ -1,7 +1,7 @@
 """What ROS messages hold. Live nodes and bags share this; it only reads attributes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -23,22 +23,25 @@ MESSAGE_TYPES = {
     "NavSatFix": "sensor_msgs/msg/NavSatFix",
     "Vector3Stamped": "geometry_msgs/msg/Vector3Stamped",
     "Range": "sensor_msgs/msg/Range",
+    "Detection2DArray": "vision_msgs/msg/Detection2DArray",
 }
 # Those that hold the target, or several, as points in a frame.
 POINT_MESSAGES = tuple(MESSAGE_TYPES)[:7]
 SHORT_NAMES = {full: name for name, full in MESSAGE_TYPES.items()}
 TF_TOPIC, STATIC_TF_TOPIC, TF_TYPE = "/tf", "/tf_static", "tf2_msgs/msg/TFMessage"
+CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 # Of sensor_msgs/NavSatStatus and NavSatFix.
-STATUS_FIX, COVARIANCE_UNKNOWN, COVARIANCE_KNOWN = 0, 0, 3
+STATUS_NOT_SET, STATUS_FIX, COVARIANCE_UNKNOWN, COVARIANCE_KNOWN = -2, 0, 0, 3
 
 
 class Reading(NamedTuple):
     """One thing that a message reports, before any transform."""
 
-    values: Floats  # (x, y, z), a range, or latitude, longitude and altitude.
+    values: Floats  # (x, y, z), a range, latitude, longitude and altitude, or a box.
     covariance: Floats | None = None
     target: str | None = None
-    form: Literal["point", "direction", "range", "fix"] = "point"
+    form: Literal["point", "direction", "range", "fix", "box"] = "point"
+    label: str | None = None  # A detector's class.
 
     @property
     def is_zero(self) -> bool:
@@ -51,7 +54,7 @@ class Scan(NamedTuple):
 
     stamp_ns: int
     frame: str
-    readings: list[Reading] | Refusal
+    readings: Sequence[Reading | Refusal] | Refusal
 
 
 def types_for(sensor: Sensor) -> list[str]:
@@ -85,7 +88,7 @@ def point_of(message: Any) -> tuple[Floats, Floats | None]:
 
 
 def readings_of(message: Any) -> list[Reading] | Refusal:
-    """The readings in a message of one of `MESSAGE_TYPES`, or why it has none."""
+    """The readings in a message of one of `MESSAGE_TYPES` but detections, or why it has none."""
     for field, read in _READERS.items():
         if hasattr(message, field):
             return read(message)
@@ -95,23 +98,6 @@ def readings_of(message: Any) -> list[Reading] | Refusal:
 def _transform(message: Any) -> list[Reading]:
     child = message.child_frame_id.lstrip("/")
     return [Reading(vector_of(message.transform.translation), target=child or None)]
-
-
-def _detection(detection: Any) -> Reading:
-    """The likeliest hypothesis's pose. Many detectors leave that at zero, and fill only the box."""
-    point: Floats = np.zeros(3)
-    covariance = None
-    if len(detection.results):
-        point, covariance = point_of(max(detection.results, key=_score))
-    if not point.any():
-        point = vector_of(detection.bbox.center.position)
-    name = getattr(detection, "id", None) or getattr(detection, "tracking_id", None)
-    return Reading(point, covariance, name or None)
-
-
-def _score(result: Any) -> float:
-    """In ROS 1 and up to Foxy, the score is the result's own."""
-    return result.hypothesis.score if hasattr(result, "hypothesis") else result.score
 
 
 def _range(message: Any) -> list[Reading] | Refusal:
@@ -127,9 +113,16 @@ def _range(message: Any) -> list[Reading] | Refusal:
     return [Reading(np.array([value]), covariance, form="range")]
 
 
+def no_fix(status: float) -> Refusal:
+    if status == STATUS_NOT_SET:
+        cause = "not set, which is the default from Jazzy on; have the driver fill in `status`"
+        return Refusal("no_gps_fix", f"the receiver's status is -2: {cause}")
+    return Refusal("no_gps_fix", f"the receiver has no fix: its status is {status:g}")
+
+
 def _fix(message: Any) -> list[Reading] | Refusal:
     if (status := message.status.status) < STATUS_FIX:
-        return Refusal("no_gps_fix", f"the receiver has no fix: its status is {status}")
+        return no_fix(status)
     latitude, longitude = message.latitude, message.longitude
     if not is_place(latitude, longitude):
         return Refusal("not_finite", f"latitude {latitude:g}, longitude {longitude:g} is no place")
@@ -148,7 +141,6 @@ _READERS: dict[str, Callable[[Any], list[Reading] | Refusal]] = {
     "point": lambda message: [Reading(vector_of(message.point))],
     "range": _range,
     "poses": lambda message: [Reading(vector_of(pose.position)) for pose in message.poses],
-    "detections": lambda message: [_detection(item) for item in message.detections],
     "transform": _transform,
     "vector": lambda message: [Reading(vector_of(message.vector), form="direction")],
     "latitude": _fix,

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from rdkf_ros.common.arrays import Floats
+from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.filtering.model import AXES
 from rdkf_ros.sensors.frames import transformed
 from rdkf_ros.sensors.messages import POINT_MESSAGES, Reading
@@ -35,7 +36,7 @@ class Position(SensorModel):
 
     def measure(
         self, sensor: Sensor, reading: Reading, time_ns: int, mount: Mount | None
-    ) -> Measurement:
+    ) -> Measurement | Refusal:
         axes = [AXES.index(axis) for axis in sensor.axes]
         if mount:
             return Measurement(time_ns, *transformed(reading, mount, axes))

@@ -13,7 +13,7 @@ def screen(
     if has_many_targets:
         if measurement.is_empty:
             return None
-        if not measurement.target and not sensor.model.is_linear:
+        if not (measurement.target or sensor.model.is_linear or sensor.model.is_angular):
             return Refusal(
                 "anonymous",
                 f"with `targets: many`, a {sensor.kind} must name its target, as in a `target` "

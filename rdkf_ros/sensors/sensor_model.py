@@ -27,6 +27,11 @@ class SensorModel(ABC):
     needs: tuple[str, ...] = ()  # Which of them the file or else each measurement must give.
     messages: tuple[str, ...] = ()  # The types of message that it reads, by their short names.
     is_linear = False  # Whether an `Observation` is a position along the sensor's axes.
+    is_angular = False  # Whether it is a direction.
+
+    def on(self, axes: str) -> "SensorModel":
+        """The model of this kind for a sensor of these axes."""
+        return self
 
     @abstractmethod
     def default_axes(self, model_axes: str) -> str:
@@ -65,6 +70,10 @@ class SensorModel(ABC):
         origin = self.pose(sensor, measurement)[0] if self.needs else NO_ORIGIN
         noise = covariance_of(sensor, measurement)
         return Observation(measurement.time_ns, measurement.values, noise, origin)
+
+    def series_values(self, values: Floats) -> Floats:
+        """Observations' values, a row each, in a form that changes smoothly as the target moves."""
+        return values
 
     def locus(self, observation: Observation, directions: Floats, distances: Floats) -> Floats:
         """Points that fit an observation, from as many unit vectors and lengths to choose by."""

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from rdkf_ros.common.refusals import Refusal
-from rdkf_ros.sensors.frames import Lookup, upright
+from rdkf_ros.sensors.camera_reader import CameraReader
+from rdkf_ros.sensors.detections import DetectionReader
+from rdkf_ros.sensors.field_of_view import FieldOfView
+from rdkf_ros.sensors.frames import IDENTITY, Lookup, upright
 from rdkf_ros.sensors.geodetic import Origin, origin_line
 from rdkf_ros.sensors.messages import Reading, Scan, frame_of, readings_of, stamp_ns
 from rdkf_ros.sensors.sensor import Measurement, Mount, Sensor
@@ -26,12 +29,15 @@ class SensorReader:
         origin: Origin | None = None,
         *,
         has_many_targets: bool = False,
+        info_topic: str | None = None,
     ) -> None:
         self.sensor, self._frame, self._lookup = sensor, frame, lookup
         self._origin, self._has_many_targets = origin, has_many_targets
         # What a message with an empty frame is taken to be in.
         self._home = sensor.mount.frame if sensor.mount else frame
         self.targets = TargetFrames(sensor.tf, self._home)
+        self.detections = DetectionReader(sensor)
+        self.camera = CameraReader(sensor, info_topic or "") if sensor.camera else None
         self.has_matched = False
         self._other_frames: dict[str, None] = {}
         self._own_frames: dict[str, None] = {}
@@ -40,27 +46,42 @@ class SensorReader:
         """`message` is from the sensor's topic, or from /tf where its target is a tf frame."""
         if self.sensor.tf:
             return [scan for scan in self.targets.scans(message) if self._wants(scan.frame)]
+        if hasattr(message, "detections"):
+            found = self.detections.read(message).items()
+            return [Scan(stamp_ns(message), *scan) for scan in found if self._wants(scan[0])]
         frame = frame_of(message)
         return [Scan(stamp_ns(message), frame, readings_of(message))] if self._wants(frame) else []
 
     def measure(self, scan: Scan, time_ns: int) -> list[Measurement | Refusal]:
         if isinstance(scan.readings, Refusal):
             return [scan.readings]
-        if not scan.readings:
-            return [Measurement(time_ns, np.empty(0))] if self._has_many_targets else []
-        if scan.readings[0].form == "fix":
+        readings = [item for item in scan.readings if isinstance(item, Reading)]
+        found: list[Measurement | Refusal] = [r for r in scan.readings if isinstance(r, Refusal)]
+        if readings and readings[0].form == "fix":
             _note(self._own_frames, scan.frame)
-            return [self._measure_fix(scan.readings[0], time_ns)]
-        mount = self.place(scan.frame or self._home, time_ns)
-        if isinstance(mount, Refusal):
-            return [mount]
-        return [self._measure(reading, time_ns, mount) for reading in scan.readings]
+            return [self._measure_fix(readings[0], time_ns)]
+        own = None
+        if self.camera:
+            if isinstance(view := self._view(self.camera, scan.frame, time_ns), Refusal):
+                return [view]
+            own = None if self.sensor.field_of_view else view
+            for reading in readings:
+                found.append(
+                    self._named(self.camera.measure(view, reading.values, time_ns), reading)
+                )
+        elif readings:
+            if isinstance(mount := self.place(scan.frame or self._home, time_ns), Refusal):
+                return [mount]
+            found += [self._measure(reading, time_ns, mount) for reading in readings]
+        if self._has_many_targets and not any(isinstance(item, Measurement) for item in found):
+            found.append(Measurement(time_ns, np.empty(0), field_of_view=own))
+        return found
 
     def place(self, source: str, time_ns: int) -> Mount | Refusal | None:
         """The pose of a message's frame in the network's. None where they are the same."""
         sensor = self.sensor
         # The frame of a sensor's own messages has its origin at the sensor.
-        position = None if source == self._frame or sensor.tf else sensor.position
+        position = None if source == self._frame or sensor.tf or sensor.camera else sensor.position
         found: Mount | str
         if sensor.mount and sensor.mount.frame == source:
             found = sensor.mount
@@ -107,15 +128,25 @@ class SensorReader:
         _note(self._other_frames, frame)
         return False
 
+    def _view(self, camera: CameraReader, frame: str, time_ns: int) -> FieldOfView | Refusal:
+        if isinstance(camera.lens, Refusal):
+            return camera.lens
+        frame = frame or (self._home if self.sensor.mount else camera.frame or self._home)
+        if isinstance(pose := self.place(frame, time_ns), Refusal):
+            return pose
+        return camera.view(replace(pose or IDENTITY, frame=frame), self.detections.image_size)
+
     def _measure(
         self, reading: Reading, time_ns: int, mount: Mount | None
     ) -> Measurement | Refusal:
         if self.sensor.covariance is not None:
             reading = reading._replace(covariance=None)
-        item = self.sensor.model.measure(self.sensor, reading, time_ns, mount)
+        return self._named(self.sensor.model.measure(self.sensor, reading, time_ns, mount), reading)
+
+    def _named(self, item: Measurement | Refusal, reading: Reading) -> Measurement | Refusal:
         if isinstance(item, Refusal):
             return item
-        target = reading.target if self._has_many_targets else None
+        target = reading.target if self._has_many_targets and self.sensor.has_ids else None
         return replace(item, target=target, was_zero=reading.is_zero)
 
     def _measure_fix(self, fix: Reading, time_ns: int) -> Measurement | Refusal:

@@ -9,6 +9,7 @@ from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.steps import diagonals
 from rdkf_ros.network.network import UNSTATED_SIGMA, Network
+from rdkf_ros.sensors.sensor import Sensor
 from rdkf_ros.tracking import bookkeeping
 from rdkf_ros.tracking.rules import MOST_SOURCES, rules_of
 from rdkf_ros.tracking.table import Table
@@ -39,6 +40,10 @@ class SlowErrors:
                 )
             elif sensor.kind == "range" and sensor.position is None:
                 self._unplaced[slot] = _variances(sensor.covariance, 1)[0]
+            elif sensor.field_of_view and sensor.angle_variance:  # It errs in angles.
+                noise = sensor.angle_variance * np.eye(2)
+                sensors[slot] = Sensor("bearing", "xyz", noise, sensor.position)
+                groups.setdefault(("bearing", "xyz"), []).append(slot)
             elif sensor.position is not None and (
                 sensor.kind == "range" or sensor.covariance is not None
             ):

@@ -108,7 +108,7 @@ class Updater:
             if bend is None:
                 trials.surprises[row] = np.nan
                 if not widths[row] < self._diffuse.lost_sigma**2:  # The distance is not known.
-                    is_angle = sensor.kind == "bearing"
+                    is_angle = sensor.model.is_angular
                     slopes[row] = (3 / self._diffuse.lost_sigma) ** 2 if is_angle else 1.0
             elif trials.surprises[row] > self._gates[misses.shape[1]]:
                 # Allowing for the curvature at all times would weaken the ranges, which widens

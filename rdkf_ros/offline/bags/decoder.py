@@ -10,22 +10,35 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.offline.bags.storage import ZSTD_MAGIC, Channel
 
+_DETECTION = "std_msgs/Header header\nObjectHypothesisWithPose[] results\n"
+_TRACKING = "bool is_tracking\nstring tracking_id"
 # Humble's SQLite bags hold no definitions, and `rosbags` does not know this package.
 VISION_FIELDS = {
     "ObjectHypothesis": "string class_id\nfloat64 score",
     "ObjectHypothesisWithPose": "ObjectHypothesis hypothesis\n"
     "geometry_msgs/PoseWithCovariance pose",
     "BoundingBox3D": "geometry_msgs/Pose center\ngeometry_msgs/Vector3 size",
-    "Detection3D": "std_msgs/Header header\nObjectHypothesisWithPose[] results\n"
-    "BoundingBox3D bbox\nstring id",
+    "Detection3D": f"{_DETECTION}BoundingBox3D bbox\nstring id",
     "Detection3DArray": "std_msgs/Header header\nDetection3D[] detections",
+    "Point2D": "float64 x\nfloat64 y",
+    "Pose2D": "Point2D position\nfloat64 theta",
+    "BoundingBox2D": "Pose2D center\nfloat64 size_x\nfloat64 size_y",
+    "Detection2D": f"{_DETECTION}BoundingBox2D bbox\nstring id",
+    "Detection2DArray": "std_msgs/Header header\nDetection2D[] detections",
+}
+# Up to Galactic a box's centre is of another type, whose bytes are the same.
+FOXY_VISION_FIELDS = VISION_FIELDS | {
+    "ObjectHypothesisWithPose": "string id\nfloat64 score\ngeometry_msgs/PoseWithCovariance pose",
+    "Detection2D": f"{_DETECTION}BoundingBox2D bbox\nsensor_msgs/Image source_img\n{_TRACKING}",
+    "Detection3D": f"{_DETECTION}BoundingBox3D bbox\nsensor_msgs/PointCloud2 source_cloud\n"
+    f"{_TRACKING}",
 }
 
 
 def decode(channel: Channel, data: bytes) -> Any | Refusal:
-    """By the bag's own definition of the type, or else by Humble's or Jazzy's."""
+    """By the bag's own definition of the type, or else by Humble's, Jazzy's or Foxy's."""
     kind, cause = channel.message_type, f"it is serialised as {channel.serialisation!r}"
-    for distribution in (None, Stores.ROS2_HUMBLE, Stores.ROS2_JAZZY):
+    for distribution in (None, Stores.ROS2_HUMBLE, Stores.ROS2_JAZZY, Stores.ROS2_FOXY):
         if channel.serialisation not in ("cdr", "ros1"):
             break
         store = standard_types(distribution) if distribution else _own_types(*channel[1:])
@@ -47,7 +60,8 @@ def decode(channel: Channel, data: bytes) -> Any | Refusal:
 @cache
 def standard_types(distribution: Stores) -> Any:
     store = get_typestore(distribution)
-    for name, fields in VISION_FIELDS.items():
+    layouts = FOXY_VISION_FIELDS if distribution == Stores.ROS2_FOXY else VISION_FIELDS
+    for name, fields in layouts.items():
         store.register(get_types_from_msg(fields, f"vision_msgs/msg/{name}"))
     return store
 

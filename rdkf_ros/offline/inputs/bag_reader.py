@@ -4,6 +4,7 @@ import math
 from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import islice, product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,8 @@ from rdkf_ros.offline.bags.storage import SUFFIXES, Channel, absolute, is_tf
 from rdkf_ros.offline.bags.transform_tree import TransformTree
 from rdkf_ros.offline.inputs.recording import Recording
 from rdkf_ros.offline.inputs.spool import Spool
-from rdkf_ros.sensors.messages import STATIC_TF_TOPIC, TF_TOPIC, Scan, types_for
+from rdkf_ros.sensors.camera_reader import CameraReader, info_topic
+from rdkf_ros.sensors.messages import CAMERA_INFO_TYPE, STATIC_TF_TOPIC, TF_TOPIC, Scan, types_for
 from rdkf_ros.sensors.sensor import Measurement, Mount, Sensor
 from rdkf_ros.sensors.sensor_reader import SensorReader
 from rdkf_ros.sensors.topic_clashes import topic_clashes
@@ -90,6 +92,7 @@ class _BagReader:
         self._spool: Spool[tuple[int, bytes]] = Spool()
         self._channels: list[Channel] = []
         self._sources: dict[str, list[_Source]] = {}
+        self._cameras: dict[str, list[CameraReader]] = {}  # By the topic of their `CameraInfo`.
         self._truth_fault = "it has no messages"
 
     def read(self, truth: str | None) -> None:
@@ -98,7 +101,8 @@ class _BagReader:
             name: TF_TOPIC if sensor.tf else absolute(network.measurement_topic(name))
             for name, sensor in network.sensors.items()
         }
-        self._copy({*topics.values(), *([absolute(truth)] if truth else [])})
+        infos = (info_topic(network.sensors[name], topic) for name, topic in topics.items())
+        self._copy({*topics.values(), *map(absolute, filter(None, [truth, *infos]))})
         warnings += [*self._bag.warnings, *topic_clashes(network.sensors)]
         self._add_sensors(topics)
         if truth:
@@ -138,10 +142,28 @@ class _BagReader:
             cure = "; for a tf frame, give its name and no topic" if topic == TF_TOPIC else ""
             raise self._error(f"{topic} is a {kind}, and must be one of {', '.join(wanted)}{cure}")
         many = network.has_many_targets
+        info = absolute(info) if (info := info_topic(sensor, topic)) else None
         reader = SensorReader(
-            sensor, network.frame, self._find_frame, network.origin, has_many_targets=many
+            sensor,
+            network.frame,
+            self._find_frame,
+            network.origin,
+            has_many_targets=many,
+            info_topic=info,
         )
+        if reader.camera and name:
+            self._recording.cameras[name] = reader.camera
+        if info and reader.camera:
+            self._add_info(name, info, reader.camera)
         self._sources.setdefault(topic, []).append(_Source(name, topic, reader))
+
+    def _add_info(self, name: str | None, topic: str, camera: CameraReader) -> None:
+        infos = [known for known, kinds in self._bag.topics.items() if CAMERA_INFO_TYPE in kinds]
+        if topic not in infos:
+            cure = f"name its topic in `camera_info`; {suggest(topic, infos)}"
+            cure = cure if infos else "give the camera its `intrinsics`"
+            raise self._error(f"has no CameraInfo on {topic} for {name}; {cure}")
+        self._cameras.setdefault(topic, []).append(camera)
 
     def _messages(self, topics: Container[str]) -> Iterator[tuple[Channel, int, Any]]:
         for arrival, (number, data) in self._spool:
@@ -154,8 +176,16 @@ class _BagReader:
         for _, _, message in self._messages([STATIC_TF_TOPIC]) if followers else ():
             for targets in () if isinstance(message, Refusal) else followers:
                 targets.add_static(message)
-        for channel, arrival, message in self._messages(self._sources):
-            for source in self._sources[channel.topic]:
+        for topic, cameras in self._cameras.items():  # And so does the first `CameraInfo`.
+            infos = (info for *_, info in self._messages([topic]) if not isinstance(info, Refusal))
+            for info, camera in product(islice(infos, 1), cameras):
+                camera.add_info(info)
+        for channel, arrival, message in self._messages({*self._sources, *self._cameras}):
+            for camera in (
+                () if isinstance(message, Refusal) else self._cameras.get(channel.topic, ())
+            ):
+                camera.add_info(message)
+            for source in self._sources.get(channel.topic, ()):
                 if isinstance(message, Refusal):
                     yield source, arrival, Scan(0, "", message)
                 else:
@@ -233,6 +263,11 @@ class _BagReader:
                 warnings.append(
                     f"{count} stamps of {source.label} are out of step with its others, as when a "
                     "clock is set during a recording; they were used as they are"
+                )
+            if source.reader.detections.ids_are_classes and source.reader.sensor.has_ids:
+                warnings.append(
+                    f"the ids of {source.label} repeat within a scan, so they are taken as classes "
+                    "and not as names; `ids: false` says so"
                 )
             if mix_up := source.reader.mix_up():
                 warnings.append(f"{source.name or source.label}: {mix_up}")

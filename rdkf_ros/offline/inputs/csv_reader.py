@@ -1,5 +1,6 @@
 """Measurements from a table: a row for each, a column for each sensor, or one sensor's alone."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from rdkf_ros.config.table import Table
 from rdkf_ros.config.text import quote, suggest
 from rdkf_ros.network.network import Network
 from rdkf_ros.offline.inputs.recording import Recording
+from rdkf_ros.sensors.boxes import Boxes
+from rdkf_ros.sensors.detections import leaves_a_scan, unwanted
 from rdkf_ros.sensors.sensor import Measurement
 
 
@@ -41,7 +44,9 @@ class _SensorReader:
     def __init__(self, table: Table, network: Network, name: str, prefix: str = "") -> None:
         self.name, self._table, self._network, self._prefix = name, table, network, prefix
         self._sensor = sensor = network.sensors[name]
-        self._values = [prefix + column for column in sensor.columns]
+        self._values = [prefix + column for column in sensor.table_columns]
+        self._boxes = Boxes(sensor) if sensor.camera else None
+        self._scanned: int | None = None
         if prefix and sensor.kind == "range" and not table.has(self._values[0]):
             self._values = [prefix[:-1]]
         fix = FixColumns(table, prefix) if sensor.kind == "position" else None
@@ -58,9 +63,32 @@ class _SensorReader:
     def add_to(self, recording: Recording) -> None:
         table, many = self._table, self._network.has_many_targets
         time = table.time_ns()
-        is_empty = many and self.is_blank()
-        item = Measurement(time, np.empty(0)) if is_empty else self._measurement(time)
+        empty = Measurement(time, np.empty(0))
+        item = empty if many and self.is_blank() else self._unwanted() or self._measurement(time)
         recording.add(self.name, time, item, table.line)
+        if isinstance(item, Measurement):
+            self._scanned = time
+        elif many and leaves_a_scan(item) and self._scanned != time:
+            self._scanned = time
+            recording.add(self.name, time, empty, table.line)
+        if self._boxes:
+            recording.cameras[self.name] = self._boxes.camera
+
+    def _unwanted(self) -> Refusal | None:
+        table, sensor = self._table, self._sensor
+        score = table.number(self._column("score")) if sensor.min_score > -math.inf else None
+        return unwanted(
+            sensor, score, table.text(self._column("class")) if sensor.classes else None
+        )
+
+    def _box(self, boxes: Boxes, time: int) -> Measurement | Refusal:
+        table, sizes = self._table, list(map(self._column, ("width", "height")))
+        box = [table.number(name) for name in self._values]
+        box += [table.number(n) if table.has(n) and not table.is_blank(n) else 0.0 for n in sizes]
+        return boxes.measure(time, np.array(box), self._target())
+
+    def _target(self) -> str | None:
+        return (self._table.target() or None) if self._sensor.has_ids else None
 
     def _uses_fix(self) -> bool:
         """A table may hold receivers' rows beside cameras', or both forms of one position."""
@@ -74,6 +102,17 @@ class _SensorReader:
 
     def _require_the_rest(self) -> None:
         sensor, lacking = self._sensor, {}
+        for column, key, is_given in (
+            ("score", "`min_score`", sensor.min_score > -math.inf),
+            ("class", "`classes`", sensor.classes),
+            ("height", "`point: bottom`", sensor.camera and sensor.camera.at_foot),
+        ):
+            if is_given:
+                self._table.require(self._column(column), f", which the {key} of {self.name} needs")
+        if self._boxes:
+            if fault := self._boxes.fault:
+                raise self._table.error(f"{self.name}: {fault}, which a table cannot bring")
+            return
         if sensor.covariance is None and not (self._fix and self._fix.has_covariance):
             if "bearing" in sensor.columns:
                 form = "[range, bearing]" if sensor.kind == "range_bearing" else "RADIANS"
@@ -89,6 +128,8 @@ class _SensorReader:
             self._table.require(self._column(column), why)
 
     def _measurement(self, time: int) -> Measurement | Refusal:
+        if self._boxes:
+            return self._box(self._boxes, time)
         table, sensor, column = self._table, self._sensor, self._column
         covariance = position = yaw = None
         if self._fix and self._uses_fix():
@@ -108,9 +149,8 @@ class _SensorReader:
         if "yaw" in sensor.model.keys and sensor.yaw is None and table.has(column("sensor_yaw")):
             is_optional = sensor.kind == "bearing" and not table.text(column("sensor_yaw"))
             yaw = None if is_optional else table.number(column("sensor_yaw"))
-        target = table.target() or None
         was_zero = False if self._uses_fix() else None  # A fix at the origin is a real one.
-        return Measurement(time, values, covariance, position, yaw, target, was_zero)
+        return Measurement(time, values, covariance, position, yaw, self._target(), was_zero)
 
 
 def _read_rows(recording: Recording, table: Table) -> None:
@@ -135,7 +175,7 @@ def _column_readers(table: Table, network: Network) -> list[_SensorReader]:
     for name, sensor in network.sensors.items():
         for label in filter(None, (name, sensor.frame_id)):
             stem = parse_column(label).name
-            names = [f"{stem}.{column}" for column in (*sensor.columns, "latitude")]
+            names = [f"{stem}.{column}" for column in (*sensor.table_columns, "latitude")]
             if any(map(table.has, names)) or (sensor.kind == "range" and table.has(stem)):
                 if stem in readers:
                     both = f"{readers[stem].name} and {name}"

@@ -8,12 +8,16 @@ from rdkf_ros.config.cells import format_time
 from rdkf_ros.config.text import InputError
 from rdkf_ros.network.network import Network
 from rdkf_ros.offline.inputs.spool import Spool
+from rdkf_ros.sensors.camera_reader import SETUP_FAULTS, CameraReader
+from rdkf_ros.sensors.corrections import corrected
 from rdkf_ros.sensors.screening import screen
 from rdkf_ros.sensors.sensor import Measurement
 
 MAX_STEPS = 10_000_000
 # Beyond this many steps, a recording that is nearly all gaps has its times in the wrong unit.
 SPARSE_STEPS, SPARSE_RATIO = 2_000_000, 1000
+# A camera is set up wrongly if this share of its boxes do not fit. Fewer may be a detector's slips.
+MISFITTING = 0.05
 
 
 class RefusalLog:
@@ -39,18 +43,26 @@ class Recording:
         self.truth: Spool[list[float]] = Spool()
         self.refused = RefusalLog()
         self.warnings: list[str] = []
-        self._sensors_heard: set[str] = set()
+        self.cameras: dict[str, CameraReader] = {}
+        # For each sensor, how much it gave, and how much of that shows a fault in its setup.
+        self._heard: Counter[str] = Counter()
+        self._misfits: dict[str, tuple[int, Refusal]] = {}
         self._ends: list[tuple[int, int]] = []  # The earliest and the latest (time, line).
 
     def add(self, sensor: str, time_ns: int, item: Measurement | Refusal, line: int = 0) -> None:
-        self._sensors_heard.add(sensor)
+        self._heard[sensor] += not (isinstance(item, Measurement) and item.is_empty)
         network, refusal = self.network, item if isinstance(item, Refusal) else None
         if isinstance(item, Measurement):
             many = network.has_many_targets
             refusal = screen(network.sensors[sensor], item, has_many_targets=many)
         if refusal:
             self.refused.add(sensor, time_ns, refusal)
+            if refusal.reason in SETUP_FAULTS:
+                count, first = self._misfits.get(sensor, (0, refusal))
+                self._misfits[sensor] = count + 1, first
         elif isinstance(item, Measurement):
+            item = corrected(network.sensors[sensor], item)
+            time_ns = item.time_ns
             self.measurements.add(time_ns, (sensor, item))
             ends = [*self._ends, (time_ns, line)]
             self._ends = [min(ends), max(ends)]
@@ -63,8 +75,15 @@ class Recording:
 
     def check(self) -> None:
         """Refuse a recording that is empty or absurdly long, and warn of what is odd."""
+        for name, (count, refusal) in self._misfits.items():
+            if count > MISFITTING * self._heard[name]:
+                raise InputError(self.path, None, f"{name}: {refusal}")
+        for name, camera in self.cameras.items():
+            self.warnings += [f"{name}: {text}" for text in camera.doubts()]
         count = len(self.measurements)
-        if not count:
+        if not count or (
+            not self._heard.total() - self.refused.counts.total() and self.refused.counts
+        ):
             why = "".join(f"\n  refused: {line}" for line in self.refused.lines())
             raise InputError(self.path, None, f"holds no measurement that can be used{why}")
         (first, first_line), (last, last_line) = self._ends
@@ -85,7 +104,7 @@ class Recording:
             self.warnings.append(
                 f"{repeats} rows repeat another one exactly; each is used as given"
             )
-        if silent := [name for name in self.network.sensors if name not in self._sensors_heard]:
+        if silent := [name for name in self.network.sensors if name not in self._heard]:
             self.warnings.append(f"the recording has nothing from {', '.join(silent)}")
         if self.truth:
             start, end = self.truth.span()

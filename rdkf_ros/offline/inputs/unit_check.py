@@ -41,12 +41,12 @@ UNITS = (
 
 def unit_warnings(recording: Recording) -> list[str]:
     network = recording.network
-    if all(sensor.kind == "position" for sensor in network.sensors.values()):
+    if all(sensor.kind in ("position", "camera") for sensor in network.sensors.values()):
         return []
     samples = [
         (name, item)
         for _, (name, item) in islice(recording.measurements, SAMPLES)
-        if not (item.is_empty or item.is_zero)
+        if not (item.is_empty or item.is_zero or network.sensors[name].camera)
     ]
     found: dict[tuple[str, tuple[str, ...]], tuple[Unit, str]] = {}
     for name, unit, evidence in (*_by_geometry(network, samples), *_by_series(network, samples)):

@@ -42,7 +42,7 @@ def _track(plot: Axes, axes: str, times: Floats, positions: Floats, truth: Float
         plot.plot(truth[:, 0], truth[:, 1], color="black", linewidth=1.1, label="truth")
     plot.set(xlabel=labels[0], ylabel=labels[1], title="Track")
     plot.margins(0.12)
-    plot.legend(loc="upper left", ncols=2)
+    plot.legend(loc="upper left", ncol=2)
 
 
 def _error(plot: Axes, times: Floats, positions: Floats, truth: Floats) -> None:
@@ -54,7 +54,7 @@ def _error(plot: Axes, times: Floats, positions: Floats, truth: Floats) -> None:
     plot.plot(times, np.sqrt(squares.mean(axis=1)), color=BLUE, linewidth=1, label="RMS over nodes")
     title = "Position error" if has_truth else "Distance from the nodes' mean (no truth given)"
     plot.set(ylabel="m", title=title, ylim=(0, 1.2 * plot.get_ylim()[1]))
-    plot.legend(loc="upper right", ncols=2)
+    plot.legend(loc="upper right", ncol=2)
 
 
 def _sending(plot: Axes, history: History, times: Floats) -> None:

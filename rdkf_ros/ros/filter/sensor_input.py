@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -12,8 +13,9 @@ from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.node.local_filter import LocalFilter
 from rdkf_ros.ros.filter.tf import HAS_TF2, FrameFinder
-from rdkf_ros.ros.hosting.base import Deliveries, best_effort, publisher_count
-from rdkf_ros.sensors.messages import TF_TOPIC, Scan, types_for
+from rdkf_ros.ros.hosting.base import Deliveries, best_effort, latched, publisher_count
+from rdkf_ros.sensors.camera_reader import info_topic
+from rdkf_ros.sensors.messages import CAMERA_INFO_TYPE, TF_TOPIC, Scan, types_for
 from rdkf_ros.sensors.sensor_reader import SensorReader
 
 QUEUE = 256
@@ -46,9 +48,19 @@ class SensorInput:
         self.clock_offset: float | None = None
         self._frames = FrameFinder(node, self._network.frame)
         many = network.has_many_targets
+        info = self._unlatched_info = info_topic(sensor, self.topic)
         self._reader = SensorReader(
-            sensor, network.frame, self._frames.find, network.origin, has_many_targets=many
+            sensor,
+            network.frame,
+            self._frames.find,
+            network.origin,
+            has_many_targets=many,
+            info_topic=info,
         )
+        if info and self._reader.camera:
+            kind, add = message_class(CAMERA_INFO_TYPE), self._reader.camera.add_info
+            self._subscribe_to_info = partial(node.create_subscription, kind, info, add)
+            self._subscribe_to_info(best_effort(1))
         self._awaiting_tf: deque[tuple[Scan, int]] = deque()
         self._subscription: Any = None
         self._type: str | None = None
@@ -72,6 +84,7 @@ class SensorInput:
 
     def look_for_publisher(self, now: float) -> Refusal | None:
         """While nothing arrives, take the type of whoever publishes, or say why it will not do."""
+        self._look_for_latched_info()
         is_quiet, self._heard_before = self._heard == self._heard_before, self._heard
         if not is_quiet:
             self._last_offer = now
@@ -102,9 +115,20 @@ class SensorInput:
         self._awaiting_tf.clear()
         self._frames.forget()
 
+    def _look_for_latched_info(self) -> None:
+        """Some drivers send `CameraInfo` only once. To ask for that of others makes DDS warn."""
+        if self._unlatched_info:
+            topic = self._node.resolve_topic_name(self._unlatched_info)
+            for offer in self._node.get_publishers_info_by_topic(topic):
+                if self._unlatched_info and offer.qos_profile.durability == latched(1).durability:
+                    self._subscribe_to_info(latched(1))
+                    self._unlatched_info = None
+
     def _frame_fault(self) -> Refusal | None:
         if self._heard >= UNMATCHED_MESSAGES and (fault := self._reader.mismatch()):
             return Refusal("no_match", f"{self.topic}: {fault}")
+        if self._reader.camera and (doubts := self._reader.camera.doubts()):
+            return Refusal("doubtful_boxes", f"{self.topic}: {'; '.join(doubts)}")
         fault = self._reader.mix_up()
         return Refusal("several_frames", f"{self.topic}: {fault}") if fault else None
 

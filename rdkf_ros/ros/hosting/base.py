@@ -9,7 +9,7 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.config.schema import schema
@@ -25,6 +25,11 @@ FILE_KEYS = frozenset((*schema()["properties"], *vars(Timing())))
 def best_effort(depth: int) -> QoSProfile:
     """A subscription like this matches every publisher, and sends it no acknowledgements."""
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def latched(depth: int) -> QoSProfile:
+    """A subscription like this also gets what was published before it began."""
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def publisher_count(node: Node, subscription: Any) -> int:

@@ -85,7 +85,8 @@ class Learner:
         self, seen: Observations, rows: Ints, trials: Trials, start: float, margin: float, step: int
     ) -> Floats:
         factors = self.factors.take(seen.nodes)
-        arrays = seen.ages, seen.values, seen.variances, factors, trials.slopes, trials.surprises
+        values = seen.sensor.model.series_values(seen.values)
+        arrays = seen.ages, values, seen.variances, factors, trials.slopes, trials.surprises
         clock, is_angle = (float(step), self._period), seen.sensor.kind == "bearing"
         series.observe(
             self._table.series, rows, *arrays, clock, start, margin, self._motion, is_angle

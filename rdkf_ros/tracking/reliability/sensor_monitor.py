@@ -33,6 +33,7 @@ _USED, _REFUSED, _COMPARED, _FIRST, _LAST, _VARIANCE, _TOTAL = range(12, 19)
 _WIDTH = _TOTAL + 3
 
 _CURE = "check the sensor, its pose and its `sigma`"
+_CALIBRATE = "`rdkf calibrate` finds its offset, place and lag from a recording"
 _CAUSES = {
     OUTLIER: f"they miss the track; {_CURE}",
     PLACEHOLDER: "they are exact zeros, as a driver gives when it sees nothing",
@@ -127,8 +128,8 @@ class SensorMonitor:
             text = f"{name} is often refused ({share:.0%} of its recent measurements); {_CURE}"
             return Kind.REFUSED, text
         if offset := self._steady_offset():
-            text = f"{name} is steadily off, by {offset:.3g} {self.unit} from the estimate; {_CURE}"
-            return Kind.OFF, text
+            text = f"{name} is steadily off, by {offset:.3g} {self.unit} from the estimate"
+            return Kind.OFF, f"{text}; {_CALIBRATE}"
         if self.noise_factor > SENSOR_SIGMAS:
             return Kind.NOISY, self._noisy("miss the estimate")
         return None
@@ -200,4 +201,4 @@ def warm_up() -> None:
 
 
 def unit_of(sensor: Sensor) -> str:
-    return "rad" if sensor.kind == "bearing" else "m"
+    return "rad" if sensor.model.is_angular else "m"
