@@ -87,6 +87,17 @@ class Bearing(SensorModel):
             jacobians[..., 1, 2] = ground / squared
         return (values - angles + math.pi) % math.tau - math.pi, jacobians
 
+    def rays(self, values: Floats, noises: Floats) -> tuple[Floats, Floats]:
+        """Observations as unit vectors, and the covariances of those, a row each."""
+        angles, size = np.c_[values, np.zeros(len(values))][:, :2], values.shape[1]
+        axes = tangents(angles)
+        axes[:, 1] *= self.left_of(angles[:, 1])[:, None]
+        return axes[:, 0], axes[:, 1 : 1 + size].transpose(0, 2, 1) @ noises @ axes[:, 1 : 1 + size]
+
+    def left_of(self, elevations: Floats) -> Floats:
+        """How far a unit of the first value's noise turns a ray to the left."""
+        return np.cos(elevations)
+
     def locus(self, observation: Observation, directions: Floats, distances: Floats) -> Floats:
         return observation.origin + distances[:, None] * ray_of(*observation.values)
 
@@ -94,3 +105,19 @@ class Bearing(SensorModel):
 def ray_of(bearing: float, elevation: float = 0.0) -> Floats:
     level = math.cos(elevation)
     return np.array([level * math.cos(bearing), level * math.sin(bearing), math.sin(elevation)])
+
+
+def tangents(angles: Floats) -> Floats:
+    """For bearings and elevations (…, 2), the unit vectors ahead, left and up, as rows."""
+    cos, sin = np.cos(angles), np.sin(angles)
+    found = np.zeros((*angles.shape[:-1], 3, 3))
+    found[..., 1, 0], found[..., 1, 1] = -sin[..., 0], cos[..., 0]
+    found[..., 0, 2], found[..., 2, 2] = sin[..., 1], cos[..., 1]
+    for row, level in ((0, cos[..., 1]), (2, -sin[..., 1])):
+        found[..., row, 0], found[..., row, 1] = level * cos[..., 0], level * sin[..., 0]
+    return found
+
+
+def angles_of(ray: Floats) -> Floats:
+    x, y, z = ray.tolist()
+    return np.array([math.atan2(y, x), math.atan2(z, math.hypot(x, y))])

@@ -10,7 +10,7 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.refusals import Refusal
-from rdkf_ros.sensors.bearing import Bearing, ray_of
+from rdkf_ros.sensors.bearing import Bearing, angles_of, ray_of, tangents
 from rdkf_ros.sensors.field_of_view import FieldOfView
 from rdkf_ros.sensors.lens import Lens
 from rdkf_ros.sensors.messages import Reading
@@ -34,22 +34,6 @@ SCALED = Refusal(
 )
 NO_LENS = Refusal("no_lens", "the lens is not known: give the camera its `intrinsics`")
 NO_POSE = Refusal("no_pose", "the camera's pose is not known: give it a `mount`")
-
-
-def tangents(angles: Floats) -> Floats:
-    """For bearings and elevations (…, 2), the unit vectors ahead, left and up, as rows."""
-    cos, sin = np.cos(angles), np.sin(angles)
-    found = np.zeros((*angles.shape[:-1], 3, 3))
-    found[..., 1, 0], found[..., 1, 1] = -sin[..., 0], cos[..., 0]
-    found[..., 0, 2], found[..., 2, 2] = sin[..., 1], cos[..., 1]
-    for row, level in ((0, cos[..., 1]), (2, -sin[..., 1])):
-        found[..., row, 0], found[..., row, 1] = level * cos[..., 0], level * sin[..., 0]
-    return found
-
-
-def angles_of(ray: Floats) -> Floats:
-    x, y, z = ray.tolist()
-    return np.array([math.atan2(y, x), math.atan2(z, math.hypot(x, y))])
 
 
 def measure_box(
@@ -133,6 +117,9 @@ class CameraInSpace(_Camera, Bearing):
         axes = tangents(values)
         misses, jacobians = super().misses(sensor, np.zeros(2), (axes @ offsets[..., None])[..., 0])
         return misses, jacobians @ axes
+
+    def left_of(self, elevations: Floats) -> Floats:
+        return np.ones(len(elevations))
 
     def series_values(self, values: Floats) -> Floats:
         # Two angles' worth of noise is spread over three values.

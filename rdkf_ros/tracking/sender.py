@@ -5,6 +5,7 @@ import numpy as np
 from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.filtering.pairs import Wiring
 from rdkf_ros.network.network import Network
+from rdkf_ros.tracking.initiation.from_rays import RayInitiator
 from rdkf_ros.tracking.management.manager import Manager
 from rdkf_ros.tracking.messages import Messages, Note
 from rdkf_ros.tracking.rules import rules_of
@@ -22,6 +23,7 @@ class Sender:
         tolerances: Floats,
         table: Table,
         manager: Manager,
+        rays: RayInitiator,
         step: int,
     ) -> None:
         self._network, self._table, self._rules = network, table, rules_of(network)
@@ -30,7 +32,7 @@ class Sender:
             tolerances,
             network.has_many_targets,
         )
-        self._leases, self._searches = manager.leases, manager.searches
+        self._leases, self._searches, self._rays = manager.leases, manager.searches, rays
         self.radio = Transmitter(network, wiring, step)
         self.trigger = Trigger(network, table, self.radio)
         self._wanted: Flags = np.zeros(0, bool)
@@ -40,6 +42,7 @@ class Sender:
         self._wanted = wanted = self._wanted_tracks(step) if table.count else np.zeros(0, bool)
         if self._has_names or table.rivals:
             wanted = np.bincount(table.nodes[wanted], minlength=self._count) > 0
+            wanted[self._rays.waiting()] = True
         if (due := radio.due(step, self._is_busy)) is not None:
             wanted = wanted | due
         return (radio.budget.grant(wanted) if radio.budget else wanted).nonzero()[0]
@@ -54,6 +57,9 @@ class Sender:
             tracks.names = [table.keys[row][1] for row in rows.tolist()]
         promises = radio.promise(senders, self._is_busy(step), step)
         sightings, unheard = self._searches.take_outboxes(senders), radio.unheard(senders, step)
+        for node in self._rays.waiting():
+            for place in (senders == node).nonzero()[0].tolist():
+                sightings[place] = sightings.get(place, ()) + self._rays.take_outbox(node)
         notes = {k: Note(sightings.get(k, ()), unheard.get(k, ())) for k in {*sightings, *unheard}}
         head = senders, np.full(len(senders), step), self._tolerances[senders], promises
         return Messages(*head, counts, tracks, holds, notes)

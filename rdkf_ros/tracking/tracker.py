@@ -1,5 +1,7 @@
 """The default filter for a batch of nodes: one step on one table, for one target or for many."""
 
+from collections import defaultdict
+
 from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.filtering.pairs import Wiring
 from rdkf_ros.network.network import Network
@@ -8,7 +10,7 @@ from rdkf_ros.tracking.association.of_scans import ScanAssociator
 from rdkf_ros.tracking.corrector import Corrector
 from rdkf_ros.tracking.fuser import Fuser
 from rdkf_ros.tracking.management.manager import Manager
-from rdkf_ros.tracking.messages import Fused, Messages, Refused, Scans
+from rdkf_ros.tracking.messages import Fused, Messages, Refused, Scans, Sighting
 from rdkf_ros.tracking.output import Output
 from rdkf_ros.tracking.predictor import Predictor
 from rdkf_ros.tracking.reliability.faults import Fault, Kind
@@ -28,7 +30,7 @@ class Tracker:
         self._corrector = corrector = Corrector(network, wiring, table)
         self._manager = manager = Manager(network, wiring, table, corrector.learner)
         self._scans = ScanAssociator(network, wiring, table, corrector, manager)
-        self._sender = Sender(network, wiring, tolerances, table, manager, step)
+        self._sender = Sender(network, wiring, tolerances, table, manager, self._scans.rays, step)
         self._predictor = Predictor(network, wiring, tolerances, table, manager.leases)
         self._pairs = PairAssociator(network, wiring, table, self._predictor, manager)
         self._fuser = Fuser(network, table)
@@ -66,8 +68,15 @@ class Tracker:
             self._has_heard = True
         for place, note in messages.notes.items():
             node, covers = owners.item(messages.ends[place]), radio.covers[messages.ends[place]]
+            rays: dict[str, list[Sighting]] = defaultdict(list)
             for sighting in note.sightings:
-                self._manager.searches.hear(node, sighting, step, pass_on=not covers)
+                if self._has_names and not sighting.target:
+                    rays[sighting.sensor].append(sighting)
+                else:
+                    self._manager.searches.hear(node, sighting, step, pass_on=not covers)
+            rays.pop(self._network.names[self._wiring.subjects[node]], None)
+            for some in rays.values():
+                self._scans.rays.hear(node, some, step, pass_on=not covers)
 
     def fuse(self) -> Fused:
         step, has_heard = self.step, self._has_heard
@@ -80,6 +89,7 @@ class Tracker:
         self._sender.radio.reset(node)
         self._corrector.learner.reset(node)
         self._scans.paces.pop(node, None)
+        self._scans.rays.reset(node)
         self._manager.reset(node, to_prior=to_prior)
         self._output.reset(node, to_prior=to_prior)
 

@@ -45,8 +45,12 @@ def replay_tracks(
     central, central_named, learnt = TrackScore(gate), NamedErrors(), LearntMotion(network.model)
     points = iter(truth)
     first = next(points, None)
-    # Without a truth, the central tracker would only take time.
-    pairs = beside_central_tracker(network, recording.measurements if first else (), frames)
+    # Without a truth, the central tracker would only take time. It cannot match anonymous rays.
+    has_central = first is not None and not any(
+        network.sensors[name].model.is_angular and not (seen.target or seen.is_empty)
+        for _, (name, seen) in recording.measurements
+    )
+    pairs = beside_central_tracker(network, recording.measurements if has_central else (), frames)
     paths, picture = (
         TargetPaths(chain(filter(None, [first]), points)),
         TracksPicture(network.names[0], network.model.axes),
@@ -77,6 +81,7 @@ def replay_tracks(
                 for score, tracks in zip(scores, by_node, strict=True):
                     score.add(present, tracks)
                     named.add(frame.time_ns, present, tracks)
+            if present is not None and has_central:
                 central.add(present, central_tracks)
                 central_named.add(frame.time_ns, present, central_tracks)
             learnt.add(frame)
@@ -132,6 +137,7 @@ def describe_tracks(summary: dict[str, Any], recording: Recording) -> str:
             f"MOTA {summary['mota']:.3f}, IDF1 {summary['idf1']:.3f}, {summary['switches']:.1f} "
             f"switches (means over the nodes, with a gate of {summary['gate']:g} m)"
         )
+    if central["mota"] is not None:
         lines.append(
             f"one central tracker on all measurements: MOTA {central['mota']:.3f}, IDF1 "
             f"{central['idf1']:.3f}, {central['switches']:.0f} switches"

@@ -85,7 +85,7 @@ class CentralTracker:
     def _scan(self, sensor: Sensor, scan: list[Measurement]) -> None:
         model, now = self._model, self._step * self._model.period
         expires = now + self._lease(sensor, now)
-        if not scan or len(sensor.axes) < min(2, len(model.axes)):
+        if not (scan and sensor.model.is_linear) or len(sensor.axes) < min(2, len(model.axes)):
             return
         seen = [sensor.model.observation(sensor, measurement) for measurement in scan]
         selector = model.selector(sensor.axes)

@@ -6,11 +6,12 @@ from scipy.special import chdtri
 
 from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.common.refusals import Refusal
-from rdkf_ros.filtering import linalg
 from rdkf_ros.network.network import Network
 from rdkf_ros.tracking.association.assignment import assign
 from rdkf_ros.tracking.association.by_name import PLACEHOLDER
+from rdkf_ros.tracking.association.projection import Projector
 from rdkf_ros.tracking.corrector import Corrector
+from rdkf_ros.tracking.initiation.from_rays import RayInitiator
 from rdkf_ros.tracking.initiation.tentative import Pace, TentativeTracks
 from rdkf_ros.tracking.management.leases import Leases
 from rdkf_ros.tracking.observations import Observations
@@ -40,7 +41,9 @@ class AnonymousAssociator:
         corrector: Corrector,
         leases: Leases,
         tentative: TentativeTracks,
+        rays: RayInitiator,
     ) -> None:
+        self._rays, self._projector = rays, Projector(network, table, corrector)
         self._table, self._rules, self._views = table, rules_of(network), views_of(network)
         self._corrector, self._leases, self._tentative = corrector, leases, tentative
         self._gates = np.minimum(self._rules.gates[:4], chdtri(range(4), 1 - ASSIGNED))
@@ -82,7 +85,10 @@ class AnonymousAssociator:
             pace.in_vain *= not is_confirmed.any()
         is_left = ~is_zero
         is_left[places] = False
-        if len(left := is_left.nonzero()[0]):
+        left = is_left.nonzero()[0]
+        if pace.gives_rays:
+            self._rays.begin(node, seen.take(left), pace, step)
+        elif len(left):
             self._tentative.begin(seen.take(left), is_awake, pace, step)
         corrector.monitors.note(seen.nodes, outcomes, misses, surprises, seen.variances, step)
         return [(k, _REFUSALS[code]) for k, code in enumerate(outcomes.tolist()) if code]
@@ -90,15 +96,12 @@ class AnonymousAssociator:
     def _assign(self, seen: Observations, rows: Ints) -> tuple[Ints, Ints, Floats]:
         if not len(rows):
             return rows, rows, np.empty(0)
-        table, corrector = self._table, self._corrector
-        backs, drifts = corrector.updater.rewound(seen.ages[:1], table.agilities[rows])
-        selector, matrix = seen.geometry[0], seen.geometry[0] @ backs[0]
-        spreads = matrix @ linalg.inverse(table.own.information[rows]) @ matrix.T
-        spreads += selector @ drifts @ selector.T
-        noises = seen.noises * corrector.learner.factors[seen.nodes[0]]
-        is_confirmed, gate = table.own.records[rows, SCORE] >= CONFIRMED, self._gates[len(matrix)]
-        expected = table.own.means[rows] @ matrix.T
-        tracks, places, margins = assign(expected, spreads, seen.values, noises, gate, is_confirmed)
+        rows, expected, spreads, values, noises = self._projector.project(seen, rows)
+        if not len(rows):
+            return rows, rows, np.empty(0)
+        is_confirmed = self._table.own.records[rows, SCORE] >= CONFIRMED
+        gate = self._gates[seen.values.shape[1]]
+        tracks, places, margins = assign(expected, spreads, values, noises, gate, is_confirmed)
         return rows[tracks], places, margins
 
     def _learn_from_near_misses(
@@ -118,8 +121,11 @@ class AnonymousAssociator:
         is_missed[rows] = False
         if not len(missed := is_missed.nonzero()[0]):
             return
-        missed = missed[self._views.sees(pace.name, table.own.means[missed])]
-        nearest = KDTree(seen.values).query(table.own.means[missed] @ seen.geometry[0].T)[1]
+        missed = missed[self._views.sees(pace.name, table.own.means[missed], pace.field_of_view)]
+        if not len(missed):
+            return
+        missed, expected, _, values, _ = self._projector.project(seen, missed)
+        nearest = KDTree(values).query(expected)[1]
         sources = np.zeros((len(seen.values), is_recent.shape[1]), bool)
         sources[places] = is_recent[rows]
         # A sensor that has fed both tracks has seen two targets.

@@ -13,6 +13,7 @@ from rdkf_ros.sensors.sensor import Sensor
 from rdkf_ros.tracking.association.by_assignment import AnonymousAssociator
 from rdkf_ros.tracking.association.by_name import NamedAssociator
 from rdkf_ros.tracking.corrector import Corrector
+from rdkf_ros.tracking.initiation.from_rays import RayInitiator
 from rdkf_ros.tracking.initiation.tentative import Pace, TentativeTracks
 from rdkf_ros.tracking.management.manager import Manager
 from rdkf_ros.tracking.management.room import NO_ROOM
@@ -25,8 +26,8 @@ LONGEST_NAME = 255
 LONG_NAME = Refusal("long_name", f"a target's name has over {LONGEST_NAME} characters")
 ONE_AXIS = Refusal(
     "anonymous",
-    "with `targets: many`, a sensor of one axis must name its target: alone it cannot tell "
-    "targets apart",
+    "with `targets: many`, a sensor of one axis, or of bearings without elevation in space, must "
+    "name its target: alone it cannot tell targets apart",
 )
 _POSITION = Sensor()
 
@@ -42,8 +43,9 @@ class ScanAssociator:
             network, table, corrector, manager.searches, manager.standings
         )
         self._tentative = TentativeTracks(network, table, corrector, manager.room)
+        self.rays = RayInitiator(network, table, corrector, self._tentative)
         self._anonymous = AnonymousAssociator(
-            network, table, corrector, manager.leases, self._tentative
+            network, table, corrector, manager.leases, self._tentative, self.rays
         )
         self.paces: dict[int, Pace] = {}  # By node, of the sensors that give anonymous scans.
 
@@ -96,14 +98,17 @@ class ScanAssociator:
         counts: dict[int, int] = defaultdict(int)
         for node, scan in scans:
             if unnamed := [measurement for measurement in scan if not measurement.target]:
-                turns[counts[node]].append((node, [m for m in unnamed if not m.is_empty]))
+                turns[counts[node]].append((node, unnamed))
                 counts[node] += 1
         for some in turns.values():
-            for node, scan in some:
-                if len((sensor := self._sensors[node]).axes) < min(2, len(model.axes)):
+            for node, whole in some:
+                sensor, scan = self._sensors[node], [m for m in whole if not m.is_empty]
+                gives_rays = sensor.model.is_angular
+                if len(sensor.axes) < (len(model.axes) if gives_rays else min(2, len(model.axes))):
                     refused += [(node, measurement, ONE_AXIS) for measurement in scan]
                     continue
                 pace = scanned[node] = self.paces.setdefault(node, Pace(self._nodes[node].name))
+                pace.gives_rays, pace.field_of_view = gives_rays, whole[0].field_of_view
                 pace.note(step, is_empty=not scan)
                 refused += [(node, measurement, NO_ROOM) for measurement in scan[2 * MOST_TRACKS :]]
                 if scan:
@@ -112,6 +117,8 @@ class ScanAssociator:
                     )
                     found = self._anonymous.correct(seen, pace, step)
                     refused += [(node, scan[place], refusal) for place, refusal in found]
+                elif gives_rays:
+                    self.rays.begin(node, None, pace, step)
             self._tentative.births.commit(self._table, step)
         if scanned:
             self._tentative.score(scanned, step)

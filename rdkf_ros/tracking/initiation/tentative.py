@@ -8,6 +8,7 @@ from rdkf_ros.common.arrays import Flags, Ints
 from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import Network
+from rdkf_ros.sensors.field_of_view import FieldOfView
 from rdkf_ros.tracking.association.assignment import pair_up
 from rdkf_ros.tracking.corrector import Corrector
 from rdkf_ros.tracking.management.room import Room
@@ -16,7 +17,7 @@ from rdkf_ros.tracking.reliability.faults import Fault, Kind
 from rdkf_ros.tracking.reliability.views import views_of
 from rdkf_ros.tracking.rules import rules_of
 from rdkf_ros.tracking.table import Births, Table
-from rdkf_ros.tracking.tracks import CONFIRMED, LEASE, SCORE, SENIORITY
+from rdkf_ros.tracking.tracks import CONFIRMED, LEASE, SCORE, SENIORITY, Tracks
 from rdkf_ros.tracking.updater import Trials
 
 # A node warns after so many scans whose detections no confirmed track took.
@@ -34,6 +35,8 @@ class Pace:
     births: int = 0  # In that step.
     in_vain: int = 0  # The scans with detections, less the empty ones, since a confirmed hit.
     is_at_zero: bool = False  # Whether its run of exact zeros began where a track was.
+    gives_rays: bool = False
+    field_of_view: FieldOfView | None = None  # In the last scan, if the network file lacks it.
 
     def note(self, step: int, *, is_empty: bool) -> None:
         if step > self.step:
@@ -44,10 +47,13 @@ class Pace:
             self.in_vain = min(max(self.in_vain + (-1 if is_empty else 1), 0), 2 * SCANS_IN_VAIN)
 
     def faults(self) -> list[Fault]:
-        text = (
-            f"{self.name} keeps detecting, and no track is confirmed: are these false alarms, or "
-            "is its `sigma` far too small?"
-        )
+        cause = "are these false alarms, or is its `sigma` far too small?"
+        if self.gives_rays:
+            cause = (
+                "its rays meet no other sensor's, or meet them in too many places. It takes two "
+                "sensors that see the target, with the right poses and `sigma`"
+            )
+        text = f"{self.name} keeps detecting, and no track is confirmed: {cause}"
         return [Fault(Kind.IN_VAIN, (self.name,), text)] if self.in_vain >= SCANS_IN_VAIN else []
 
 
@@ -73,8 +79,11 @@ class TentativeTracks:
         trials = corrector.attempt(seen, rows)
         levels = corrector.learner.learn_anonymous(seen, rows, trials, is_proven, is_clear, step)
         corrector.feed(rows, trials, levels, step)
-        lease = step + self._rules.lease_steps(pace.interval)
-        records[rows, LEASE] = np.maximum(records[rows, LEASE], lease)
+        length = self._rules.lease_steps(pace.interval)
+        if seen.sensor.model.is_angular:  # One ray says nothing of the distance.
+            oldest = step - length - self._rules.hops
+            rows = rows[(self._table.sources[rows] > oldest).sum(axis=1) > 1]
+        records[rows, LEASE] = np.maximum(records[rows, LEASE], step + length)
         return trials
 
     def begin(self, left: Observations, is_awake: Flags, pace: Pace, step: int) -> None:
@@ -89,7 +98,13 @@ class TentativeTracks:
         tracks = self._corrector.begin(
             left, left.values @ left.geometry[0], information, slot, step
         )
-        tracks.levels[:, slot] = learner.typical_level(node)
+        self.add(node, tracks, pace, step)
+
+    def add(self, node: int, tracks: Tracks, pace: Pace, step: int) -> None:
+        """Name new tracks of a node's own sensor."""
+        count = self._room.for_anonymous(node, len(tracks), step)
+        tracks, slot = tracks.view(slice(count)), self._rules.slots[pace.name]
+        tracks.levels[:, slot] = self._corrector.learner.typical_level(node)
         # The step makes a name unique, also after a restart.
         stem = f"{pace.name}.{np.base_repr(step % 36**5, 36).lower()}"
         numbers, pace.births = range(pace.births, pace.births + count), pace.births + count
@@ -104,7 +119,7 @@ class TentativeTracks:
         is_on_trial[self._unproven], self._unproven = False, []
         for node, pace in paces.items():
             if len(rows := (is_on_trial & (table.nodes == node)).nonzero()[0]):
-                sees = self._views.sees(pace.name, table.own.means[rows])
+                sees = self._views.sees(pace.name, table.own.means[rows], pace.field_of_view)
                 signs = np.where(records[rows, table.slots[rows]] == step, 1, -1 * sees)
                 self._corrector.add_score(rows, signs * self._rules.evidence(pace.gap))
 

@@ -9,17 +9,24 @@ from rdkf_ros.tracking.rules import MOST_SOURCES, rules_of
 
 # The past fades over this many looks at the tracks, and so does a sensor's area.
 MEMORY = 40
+# A camera shares a room with a sensor if it feeds this share of that one's tracks in its view.
+SHARED = 1 / 3
 _ANGLES = np.arange(8) * np.pi / 4
 _SIDES = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 class Coverage:
-    """A sensor covers its `view`, or without one the octagon around the tracks that it has fed."""
+    """A sensor covers its `view`, or without one the octagon around the tracks that it has fed.
+
+    A camera's field of view may reach through a wall. So it counts beyond that octagon only for
+    the tracks of sensors with which the camera shares some.
+    """
 
     def __init__(self, network: Network) -> None:
         self._views, rules = views_of(network), rules_of(network)
         self._names = rules.sensors[:MOST_SOURCES]
         self.has_view: Flags = np.array([network.sensors[n].view is not None for n in self._names])
+        self._cameras = [k for k, n in enumerate(self._names) if network.sensors[n].field_of_view]
         count = len(self._names)
         # How far each sensor's tracks have reached towards each side: lately, and before that.
         self._reaches: Floats = np.full((2, count, len(_ANGLES)), -np.inf)
@@ -28,10 +35,13 @@ class Coverage:
         self.expected: Floats = np.zeros((count, count))
         self.agreed: Floats = np.zeros((count, count))
 
-    def covers(self, means: Floats, margins: Floats) -> Flags:
+    def covers(self, means: Floats, margins: Floats, is_fed: Flags) -> Flags:
         """For each track and sensor. `margins` allow for the tracks' own errors."""
         reaches = self._views.in_plane(means) @ _SIDES - margins[:, None]
         found = (reaches[:, None] <= self._reaches.max(axis=0)).all(axis=2)
+        for slot in self._cameras:
+            found[:, slot] |= is_fed @ (self.agreed[slot] > SHARED * self.expected[slot])
+            found[:, slot] &= self._views.sees(self._names[slot], means)
         for slot in self.has_view.nonzero()[0].tolist():
             found[:, slot] = self._views.sees(self._names[slot], means)
         return found

@@ -4,44 +4,62 @@ from functools import lru_cache
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags, Floats
+from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.filtering.model import AXES
 from rdkf_ros.network.network import Network
+from rdkf_ros.sensors.field_of_view import FieldOfView
 
 
 class Views:
-    """A sensor without a `view` may see anywhere. Each method takes states, a row each."""
+    """A sensor sees within its `view`, and a camera within its field of view too.
+
+    One with neither may see anywhere. Each method takes states, a row each.
+    """
 
     def __init__(self, network: Network) -> None:
-        stated = {name: s.view for name, s in network.sensors.items() if s.view is not None}
+        sensors = network.sensors.items()
+        stated = {name: sensor.view for name, sensor in sensors if sensor.view is not None}
         self._areas = {}
         if stated:
             from matplotlib.path import Path  # Slow to import, and only views need it.
 
             self._areas = {name: Path(corners) for name, corners in stated.items()}
-        self._are_all_stated = len(stated) == len(network.sensors)
-        model = network.model
-        self._to_plane = np.array(
-            [[float(state == axis) for axis in "xy"] for state in model.states]
+        self._fields = {name: s.field_of_view for name, s in sensors if s.field_of_view}
+        self._known = {*self._areas, *self._fields}
+        self._are_all_known = len(self._known) == len(sensors)
+        self._angular = [name for name, sensor in sensors if sensor.model.is_angular]
+        self._to_point = np.array(
+            [[float(state == axis) for axis in AXES] for state in network.model.states]
         )
 
     def in_plane(self, means: Floats) -> Floats:
-        return means @ self._to_plane
+        return means @ self._to_point[:, :2]
 
-    def sees(self, name: str, means: Floats) -> Flags:
-        if name not in self._areas:
-            return np.ones(len(means), bool)
-        return np.asarray(self._areas[name].contains_points(means @ self._to_plane))
+    def sees(self, name: str, means: Floats, field: FieldOfView | None = None) -> Flags:
+        """`field` is a camera's present one, which only its own node knows if it comes from tf."""
+        seen = np.ones(len(means), bool)
+        if name in self._areas:
+            seen &= self._areas[name].contains_points(self.in_plane(means))
+        if field := field or self._fields.get(name):
+            seen &= field.contains(means @ self._to_point)
+        return seen
 
     def is_watched(self, means: Floats) -> Flags:
-        """Whether each lies in some stated view, where no detection means a miss."""
-        points, watched = means @ self._to_plane, np.zeros(len(means), bool)
-        for area in self._areas.values():
-            watched |= area.contains_points(points)
+        """Whether each lies in some known view, where no detection means a miss."""
+        watched = np.zeros(len(means), bool)
+        for name in self._known:
+            watched |= self.sees(name, means)
+            if watched.all():
+                break
         return watched
 
     def is_hidden(self, means: Floats) -> Flags:
         """Whether no sensor can see there."""
-        return ~self.is_watched(means) if self._are_all_stated else np.zeros(len(means), bool)
+        return ~self.is_watched(means) if self._are_all_known else np.zeros(len(means), bool)
+
+    def count_rays(self, means: Floats) -> Ints:
+        """How many sensors of directions may see each."""
+        return np.sum([self.sees(name, means) for name in self._angular], axis=0)
 
 
 @lru_cache(maxsize=16)

@@ -53,7 +53,8 @@ class Witnesses:
             places = ((nodes == node) & (is_suspect | is_time)).nonzero()[0]
             some, coverage = rows[places], self._coverage(node)
             sigmas = np.sqrt(covariances[some][:, positions, positions].max(axis=1))
-            denies = may_deny[places] & coverage.covers(means[some], MARGIN_SIGMAS * sigmas)
+            covers = coverage.covers(means[some], MARGIN_SIGMAS * sigmas, is_fed[places])
+            denies = may_deny[places] & covers
             if is_time:
                 coverage.look(means[some], is_fed[places], denies)
             denials = (denies & (coverage.has_view | _agree(coverage))).sum(axis=1)
