@@ -85,8 +85,9 @@ def random(count):
             its = found[place :: len(KINDS)]
             poor = [item for item in its if item["mota"] < 0.5]
             false = np.median([item["false_positives"] / item["truths"] for item in its])
+            median = np.median([item["mota"] for item in its])
             print(
-                f"| {kind} | {label} | {np.median([item['mota'] for item in its]):.2f} | {len(poor)} "
+                f"| {kind} | {label} | {median:.2f} | {len(poor)} "
                 f"| {sum(not item['warnings'] for item in poor)} | {false:.1%} |",
                 flush=True,
             )

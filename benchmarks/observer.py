@@ -10,11 +10,14 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rclpy.experimental import EventsExecutor
+from rclpy.serialization import deserialize_message
+from rdkf_ros.msg import Tracks
 
 from rdkf_ros.bootstrap.isolation import stay_on_this_machine
+from rdkf_ros.offline.scoring.track_scores import TrackScore, mean_over_nodes
 from rdkf_ros.ros.filter.reporter import read_reports
 from rdkf_ros.ros.hosting.base import best_effort
-from rdkf_ros.sensors.messages import point_of, stamp_ns
+from rdkf_ros.sensors.messages import point_of, stamp_ns, vector_of
 
 
 class Observer:
@@ -54,6 +57,31 @@ class Observer:
 
     def _estimate(self, name, message):
         self.estimates[name].append((time.time(), stamp_ns(message) / 1e9, point_of(message)[0]))
+
+
+class TrackLog:
+    """Each node's tracks by their stamp. They are decoded afterwards, to leave the nodes time."""
+
+    def __init__(self, observer, network):
+        self._axes, self.messages = network.model.coordinates, {name: [] for name in network.names}
+        for name, heard in self.messages.items():
+            topic = f"/{name}/tracks"
+            observer.node.create_subscription(
+                Tracks, topic, heard.append, best_effort(100), raw=True
+            )
+
+    def scores(self, truth_at, gate):
+        """A step of which a node's message is missing counts as one with no track."""
+        steps, scores = defaultdict(dict), {name: TrackScore(gate) for name in self.messages}
+        for name, heard in self.messages.items():
+            for message in (deserialize_message(data, Tracks) for data in heard):
+                points = {t.name: vector_of(t.position)[self._axes] for t in message.tracks}
+                steps[stamp_ns(message)][name] = points
+        for stamp in sorted(steps):
+            if (truth := truth_at(stamp)) is not None:
+                for name, score in scores.items():
+                    score.add(truth, steps[stamp].get(name, {}))
+        return mean_over_nodes(list(scores.values()))
 
 
 def use_a_private_domain():

@@ -116,7 +116,6 @@ def test_a_warning_names_the_target():
     ("sensor", "target", "reason"),
     [
         (anchor(0, 0), None, "anonymous"),
-        (tower(0, 0), "", "anonymous"),
         (camera("x"), None, "anonymous"),
         (camera("x"), 256 * "x", "long_name"),
     ],

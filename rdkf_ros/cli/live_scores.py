@@ -21,7 +21,7 @@ class OneTargetScore:
     def __init__(self, plan: Plan) -> None:
         self.watched, self._nodes = some_of(plan.nodes, WATCHED), len(plan.nodes)
         self._history = History(tuple(plan.nodes), plan.network.model.axes)
-        self._error = math.nan
+        self._network, self._error = plan.network, math.nan
         self._squares, self._counts = np.zeros(len(self.watched)), np.zeros(len(self.watched))
 
     @property
@@ -55,7 +55,7 @@ class OneTargetScore:
         return [line]
 
     def draw(self, path: Path) -> None:
-        draw_track(self._history, path)
+        draw_track(self._history, path, self._network)
 
 
 class ManyTargetsScore:
@@ -63,7 +63,7 @@ class ManyTargetsScore:
         self.watched, self._nodes = some_of(plan.nodes, WATCHED_WITH_TRACKS), len(plan.nodes)
         self._scores = {name: TrackScore() for name in self.watched}
         self._picture = TracksPicture(self.watched[0], plan.network.model.axes)
-        self._status, self.has_picture = "no tracks", False
+        self._network, self._status, self.has_picture = plan.network, "no tracks", False
 
     def add(self, seconds: float, truth: Points, heard: dict[str, Points], shares: Floats) -> None:
         self._picture.add(seconds, truth, heard.get(self.watched[0], {}))
@@ -91,7 +91,7 @@ class ManyTargetsScore:
         return [line]
 
     def draw(self, path: Path) -> None:
-        self._picture.draw(path)
+        self._picture.draw(path, self._network)
 
 
 def _sample(scored: int, nodes: int) -> str:

@@ -54,6 +54,9 @@ def measure_box(
         depression = -angles.item(1) * math.copysign(1.0, view.origin.item(2))
         if not depression > HORIZON_SIGMAS * math.sqrt(covariance.item(3)):
             return ABOVE_HORIZON
+        # A foot may be anywhere under the box, and as far before or behind the target's centre.
+        footing = camera.at_foot * (width * math.hypot(*slopes[:, 0])) ** 2 / 12
+        covariance += np.diag([footing, footing * math.sin(depression) ** 2])
     own = None if sensor.field_of_view else view
     return Measurement(time_ns, angles, covariance, view.origin, was_zero=False, field_of_view=own)
 

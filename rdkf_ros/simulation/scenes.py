@@ -11,6 +11,7 @@ from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.filtering.model import Model
 from rdkf_ros.network.network import UNSTATED_SIGMA, Network
+from rdkf_ros.sensors.field_of_view import FieldOfView
 from rdkf_ros.sensors.sensor import Sensor
 from rdkf_ros.simulation.linear_network import (
     global_model,
@@ -42,10 +43,17 @@ def simulate(
     if trajectory is None and motion == "least_favorable" and is_linear(network):
         return _least_favorable(network, random)
     states = _along(network.model, *trajectory) if trajectory else _nominal(network, random)
-    return (
-        (state, {n: _measure(network.model, s, state, random) for n, s in network.sensors.items()})
-        for state in states
-    )
+    if not trajectory and any(sensor.camera for sensor in network.sensors.values()):
+        (low, high), model = _area(network, 1), network.model  # Or it would leave their sight.
+        start = (low + high)[None] / 2 @ model.selector(model.axes)
+        states = (both[0] for both in _roam(model, start, low, high, random))
+    return ((state, _measure_all(network, state, random)) for state in states)
+
+
+def _measure_all(network: Network, state: Floats, random: np.random.Generator) -> dict[str, Floats]:
+    """But for the cameras that cannot see there."""
+    found = {n: _measure(network.model, s, state, random) for n, s in network.sensors.items()}
+    return {name: values for name, values in found.items() if not math.isnan(values[0])}
 
 
 def simulate_targets(
@@ -53,12 +61,12 @@ def simulate_targets(
 ) -> Iterator[CrowdScene]:
     """One scene per step. `false_alarms` is the mean number in a scan of anonymous detections.
 
-    Detections are named if any sensor gives only ranges or bearings, and else anonymous.
+    Detections are named if any sensor gives only ranges or bearings and is no camera.
     """
     _check_poses(network)
     model, random = network.model, np.random.default_rng(seed)
     (low, high), views = _area(network, targets), views_of(network)
-    is_named = not all(sensor.model.is_linear for sensor in network.sensors.values())
+    is_named = not all(s.model.is_linear or s.camera for s in network.sensors.values())
     names = [f"target{number + 1}" for number in range(targets)]
 
     def scatter(number: int) -> Floats:
@@ -89,10 +97,24 @@ def _area(network: Network, targets: int) -> tuple[Floats, Floats]:
     places = [sensor.position for sensor in sensors if sensor.position is not None]
     centre = np.mean(places, axis=0) if places else np.zeros(3)
     half = math.sqrt(AREA_PER_TARGET * targets) / 2
+    if fields := [sensor.field_of_view for sensor in sensors if sensor.field_of_view]:
+        centre = _looked_at(fields, is_on_ground="z" not in network.model.axes)
+        half = min(half, min(math.dist(centre, field.origin) for field in fields) / 3)
     low, high = centre - (half, half, 1), centre + np.array((half, half, 1))
     if views := [sensor.view for sensor in sensors if sensor.view is not None]:
         low[:2], high[:2] = np.vstack(views).min(axis=0), np.vstack(views).max(axis=0)
     return low[axes], high[axes]
+
+
+def _looked_at(fields: list[FieldOfView], *, is_on_ground: bool) -> Floats:
+    """The point nearest to the cameras' axes. Parallel ones look some metres ahead."""
+    axes = np.array([field.rotation[:, 2] for field in fields])
+    origins = np.array([field.origin for field in fields])
+    if is_on_ground:
+        lengths = origins[:, 2] / np.maximum(-axes[:, 2], 1 / 4)
+        return (origins + lengths[:, None] * axes).mean(axis=0)
+    pulls = np.eye(3) - 0.999 * axes[:, :, None] * axes[:, None]
+    return np.linalg.solve(pulls.sum(axis=0), np.einsum("kij,kj->i", pulls, origins + 10 * axes))
 
 
 def _roam(
@@ -116,14 +138,16 @@ def _roam(
 
 def _check_poses(network: Network) -> None:
     for name, sensor in network.sensors.items():
+        if sensor.camera and not sensor.field_of_view:
+            raise RdkfError(f"to be simulated, {name} needs its `intrinsics` and a `mount`")
         has_yaw = sensor.kind != "range_bearing" or sensor.yaw is not None
         if sensor.kind != "position" and (sensor.position is None or not has_yaw):
             raise RdkfError(f"to be simulated, {name} needs a fixed pose in the network file")
 
 
 def simulated_noise(sensor: Sensor) -> Floats:
-    if sensor.covariance is not None:
-        return sensor.covariance
+    if (stated := sensor.camera.covariance if sensor.camera else sensor.covariance) is not None:
+        return stated
     sigmas = [
         UNSTATED_BEARING_SIGMA if c in ("bearing", "elevation") else UNSTATED_SIGMA
         for c in sensor.columns

@@ -19,6 +19,8 @@ from rdkf_ros.tracking.table import Table
 OWN, SHARED = 0.7, 1.5
 # Where the sources leave a direction open, the track's own information stands in, at this share.
 DAMPING = 0.01
+CONE = 0.01  # Radians.
+LONGEST_DRIFT = 20  # Seconds. By then the distance is as good as unknown.
 
 
 class SlowErrors:
@@ -58,6 +60,12 @@ class SlowErrors:
             for slots in groups.values()
         ]
         self._has_unplaced = bool(self._unplaced.any())
+        # For each slot, the place of a fixed sensor of directions.
+        self._model, self._ray_origins = model, np.full((self._rules.slot_count, 3), np.nan)
+        for slot, name in enumerate(self._rules.sensors[:MOST_SOURCES]):
+            if network.sensors[name].model.is_angular and sensors[slot].position is not None:
+                self._ray_origins[slot] = sensors[slot].position
+        self._has_rays = bool(np.isfinite(self._ray_origins).any())
 
     def added(self, rows: Ints | slice, means: Floats, covariances: Floats) -> Floats:
         """The covariances of these rows of the table, as they are published."""
@@ -76,9 +84,28 @@ class SlowErrors:
                 is_source @ self._weights,
             )
             found[block] += self._through_geometry(means[rows], found[block], is_source, weights)
+            if self._has_rays:
+                found[block] += self._along_lone_rays(rows, means[rows], found[block])
         diagonals(found)[:, self._positions] += (is_source * self._unplaced).max(
             axis=1, keepdims=True
         )
+        return found
+
+    def _along_lone_rays(self, rows: Ints | slice, means: Floats, covariances: Floats) -> Floats:
+        """A filter that gets one sensor's directions comes to believe a distance that they do not
+        tell. So the target may have drifted along the ray since another sensor saw it."""
+        table, rules, axes = self._table, self._rules, len(self._positions)
+        sources, found = table.sources[rows], np.zeros((len(means), axes, axes))
+        gaps = table.newest[rows] - np.partition(sources, -2, axis=1)[:, -2]
+        for row in (gaps > rules.refresh_steps + rules.hops).nonzero()[0].tolist():
+            origin = self._ray_origins[sources[row].argmax(), self._coordinates]
+            if (length := np.linalg.norm(ray := means[row, self._positions] - origin)) > 0:
+                drift = self._model.drift(min(gaps.item(row), LONGEST_DRIFT * rules.second))
+                variance = min(drift, 1e12) * max(table.agilities[rows][row], 1.0)
+                found[row] = variance * np.outer(ray, ray) / length**2
+                # Where the distance is open, the target lies in a cone, and not on a line.
+                variance += covariances[row].trace()
+                found[row] += variance * CONE**2 * np.eye(axes)
         return found
 
     def _through_geometry(

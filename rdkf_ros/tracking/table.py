@@ -28,6 +28,8 @@ class Table:
         self._degrees = np.bincount(wiring.link_owners, minlength=wiring.count)
         self._first_links = self._degrees.cumsum() - self._degrees
         self.count = self.version = 0
+        # For each node and slot, the step of that sensor's last anonymous scan.
+        self.scans: Ints = np.full((wiring.count, rules_of(network).slot_count), NEVER)
         self.pairs = self.blank(1)
         # For each pair: the step at which it was sent or heard, whether its sender holds it, and
         # its weight in a fusion.
@@ -44,6 +46,7 @@ class Table:
         self.news_at: Ints = np.empty(0, np.int64)  # When that source became known here.
         self.agilities: Floats = np.empty(0)  # The factor on Q of that prediction.
         self.series: Floats = np.empty((0, series.WIDTH))  # Of the node's own sensor.
+        self.hit_rates: Floats = np.empty(0)  # The share of its recent scans of rays with a hit.
         self.shown: Floats = np.empty((0, network.model.size))  # Its last estimate.
         # Up to this step it takes its own sensor's next fitting value with no further question.
         self.usual_until: Ints = np.empty(0, np.int64)
@@ -154,7 +157,10 @@ class Table:
             extended(self.is_urgent, False),
             extended(self.is_shown, False),
         )
-        self.is_ghost = extended(self.is_ghost, False)
+        self.is_ghost, self.hit_rates = (
+            extended(self.is_ghost, False),
+            extended(self.hit_rates, 0.5),
+        )
         self.is_deleted = extended(self.is_deleted, False)
 
         degrees = self._degrees[self.nodes]

@@ -16,6 +16,8 @@ from rdkf_ros.tracking.rules import rules_of
 
 # A tangent stands for a range or a bearing while the track's σ is within this angle of the sensor.
 WIDEST_ANGLE = 0.4
+# The motion over fewer steps than this is too little to matter.
+LATE_STEPS = 1.5
 
 
 class Trials(NamedTuple):
@@ -57,6 +59,43 @@ class Updater:
     ) -> Trials:
         """Try each measurement on the pair in its row. `factors` scale the stated noises."""
         noises = seen.noises * factors[:, None, None]
+        if not largest(seen.ages) > LATE_STEPS:
+            return self._attempt(seen, means, information, agilities, noises, may_be_vague)
+        covariances, agilities, unseen = self.unwound(seen.ages, information, agilities)
+        information = linalg.inverse(covariances)
+        trials = self._attempt(seen, means, information, agilities, noises, may_be_vague)
+        return trials._replace(
+            information=linalg.inverse(linalg.inverse(trials.information) + unseen)
+        )
+
+    def unwound(
+        self, ages: Floats, information: Floats, agilities: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """For late measurements: the covariances without the motion since their stamps that no
+        measurement has seen, the agilities that are left, and the covariances of that motion.
+
+        Where all measurements are late, this makes the correction exact. Taking that motion as
+        their noise would count it twice, and the track would lag.
+        """
+        covariances = linalg.inverse(information)
+        if not largest(ages) > LATE_STEPS:
+            return covariances, agilities, np.zeros(covariances.shape)
+        backs, drifts = self.rewound(np.maximum(ages, 0.0), agilities)
+        forth = np.linalg.pinv(backs)
+        motion = forth @ drifts @ forth.transpose(0, 2, 1)
+        shares = 0.95 / np.maximum(np.linalg.eigvals(information @ motion).real.max(axis=1), 0.95)
+        unseen = shares[:, None, None] * motion
+        return covariances - unseen, agilities * (1 - shares), unseen
+
+    def _attempt(
+        self,
+        seen: Observations,
+        means: Floats,
+        information: Floats,
+        agilities: Floats,
+        noises: Floats,
+        may_be_vague: bool,
+    ) -> Trials:
         if not seen.sensor.model.is_linear:
             return self._curved(seen, means, information, agilities, noises)
         matrices = seen.geometry

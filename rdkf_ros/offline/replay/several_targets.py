@@ -87,7 +87,7 @@ def replay_tracks(
             learnt.add(frame)
             rate.add(frame.sent.sum(), len(frame.sent))
             picture.add(frame.time_ns / NANOSECONDS, present or {}, by_node[0])
-    picture.draw(folder / "replay.png")
+    picture.draw(folder / "replay.png", network)
     summary = {
         "steps": len(recording.steps),
         "nodes": len(network.nodes),

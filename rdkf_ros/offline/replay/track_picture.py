@@ -6,14 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rdkf_ros.common.arrays import Floats
+from rdkf_ros.network.network import Network
 from rdkf_ros.offline.figures import BLUE, SKY, figure
+from rdkf_ros.offline.replay.views_picture import draw_views
 from rdkf_ros.simulation.history import History
 
 NAMED_NODES = 16
 COLUMNS = 800
 
 
-def draw_track(history: History, path: Path) -> None:
+def draw_track(history: History, path: Path, network: Network | None = None) -> None:
     samples = history.samples
     times = np.array([sample.time for sample in samples]) - samples[0].time
     positions = np.array([sample.positions for sample in samples])
@@ -21,7 +23,9 @@ def draw_track(history: History, path: Path) -> None:
     truth = np.array([unknown if sample.truth is None else sample.truth for sample in samples])
     with figure(path, size=(11, 5)) as drawing:
         grid = drawing.add_gridspec(2, 2, width_ratios=(1, 1.3))
-        _track(drawing.add_subplot(grid[:, 0]), history.axes, times, positions, truth)
+        ground = drawing.add_subplot(grid[:, 0])
+        draw_views(ground, network)
+        _track(ground, history.axes, times, positions, truth)
         above = drawing.add_subplot(grid[0, 1])
         _error(above, times, positions, truth)
         _sending(drawing.add_subplot(grid[1, 1], sharex=above), history, times)

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from rdkf_ros.network.network import Network
 from rdkf_ros.offline.figures import figure
+from rdkf_ros.offline.replay.views_picture import draw_views
 from rdkf_ros.offline.scoring.track_scores import Points
 
 POINTS, LABELS = 40_000, 40
@@ -29,7 +31,7 @@ class TracksPicture:
             self._steps, self._stride = self._steps[::2], 2 * self._stride
             self._points //= 2
 
-    def draw(self, path: Path) -> None:
+    def draw(self, path: Path, network: Network | None = None) -> None:
         labels = [f"{axis} (m)" for axis in self._axes]
         with figure(path, size=(9, 6)) as drawing:
             plot = drawing.add_subplot()
@@ -37,13 +39,15 @@ class TracksPicture:
                 labels.insert(0, "time (s)")
             else:
                 plot.set_aspect("equal", adjustable="datalim")
+            draw_views(plot, network)
             for line in self._lines(is_truth=True).values():
                 plot.plot(*np.transpose(line), color="0.8", linewidth=2.5)
             tracks = sorted(self._lines(is_truth=False).items(), key=lambda item: -len(item[1]))
             for rank, (name, line) in enumerate(tracks):
                 colour = plot.plot(*np.transpose(line), linewidth=0.9)[0].get_color()
                 if rank < LABELS:
-                    plot.annotate(name[:30], line[-1], color=colour, fontsize=7, parse_math=False)
+                    plain = name[:30].replace("$", r"\$")  # Or it would be read as mathematics.
+                    plot.annotate(plain, line[-1], color=colour, fontsize=7)
             title = f"Tracks at {self._node}, with any truth in grey"
             plot.set(xlabel=labels[0], ylabel=labels[1], title=title)
 

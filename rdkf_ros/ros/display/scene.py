@@ -8,6 +8,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.network.network import Network, Node
+from rdkf_ros.network.outlines import view_lines
 from rdkf_ros.ros.display.markers import MarkerMaker, point
 from rdkf_ros.ros.display.target_markers import ManyTargetMarkers, OneTargetMarkers
 
@@ -26,13 +27,7 @@ class Scene:
         self._network, self._make = network, MarkerMaker(network.frame)
         kind = ManyTargetMarkers if network.has_many_targets else OneTargetMarkers
         self.targets = kind(network, watched)
-        self._views = [
-            point((*corner, 0.0))
-            for sensor in network.sensors.values()
-            if sensor.view is not None
-            for side in zip(sensor.view, np.roll(sensor.view, 1, axis=0), strict=True)
-            for corner in side
-        ]
+        self._views = list(map(point, view_lines(network).reshape(-1, 3)))
 
         known = {node.name: place for node in network.nodes if (place := _place(node)) is not None}
         self._follows = not known

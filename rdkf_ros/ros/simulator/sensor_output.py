@@ -10,9 +10,11 @@ from rclpy.node import Node
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.common.refusals import Refusal
+from rdkf_ros.filtering.model import AXES, NANOSECONDS
 from rdkf_ros.network.network import Network
 from rdkf_ros.ros.filter.sensor_input import message_class
 from rdkf_ros.ros.serialisation.conversions import set_stamp
+from rdkf_ros.sensors.bearing import angles_of, ray_of
 from rdkf_ros.sensors.frames import inverse, transformed
 from rdkf_ros.sensors.messages import (
     COVARIANCE_KNOWN,
@@ -43,7 +45,9 @@ class SensorOutput:
         has_own_frame = not sensor.tf and (sensor.yaw is not None or self._type == "Range")
         self._frame = sensor.frame_id or (name if has_own_frame else network.frame)
         self._into_frame = None
-        if self._type != "NavSatFix":
+        if sensor.camera and sensor.mount:
+            self._frame = sensor.mount.frame
+        elif self._type != "NavSatFix":
             reader = SensorReader(sensor, network.frame, lambda *_: "the simulator moves no frame")
             mount = reader.place(self._frame, 0)
             if isinstance(mount, Refusal):
@@ -57,6 +61,7 @@ class SensorOutput:
     def publish(self, time_ns: int, sightings: list[Sighting]) -> None:
         """One message for all sightings where its type allows that, and otherwise one each."""
         message = self._message
+        time_ns += round(self._sensor.lag * NANOSECONDS)
         readings = [self._reading(*sighting) for sighting in sightings]
         if self._sensor.tf:
             message.transforms = [TransformStamped() for _ in readings]
@@ -68,8 +73,8 @@ class SensorOutput:
         self._stamp(message, time_ns)
         if self._type == "PoseArray":
             message.poses = [_posed(Pose(), reading) for reading in readings]
-        elif self._type == "Detection3DArray":
-            message.detections = [_detection(message.header, reading) for reading in readings]
+        elif self._type.startswith("Detection"):
+            message.detections = [_detection(message.header, r, self._sensor) for r in readings]
         else:
             for reading in readings:
                 self._fill(message, reading)
@@ -80,8 +85,9 @@ class SensorOutput:
     def _reading(self, target: str | None, values: Floats) -> Reading:
         """In the frame of the messages."""
         sensor = self._sensor
+        values = _uncorrected(sensor, values)
         reading = sensor.model.reading(sensor, values, self._noise)._replace(target=target)
-        if reading.form == "range":
+        if reading.form in ("range", "box"):
             return reading
         if self._type != "Vector3Stamped" and sensor.position is not None:
             reading = reading._replace(values=reading.values + sensor.position, form="point")
@@ -119,6 +125,8 @@ def _usual_type(sensor: Sensor, network: Network) -> str:
     """The plainest that holds all that the sensor's node needs."""
     if sensor.tf:
         return "TransformStamped"
+    if sensor.camera:
+        return "Detection2DArray"
     if network.has_many_targets and sensor.kind != "range":
         is_enough = sensor.model.is_linear and sensor.covariance is not None
         return "PoseArray" if is_enough else "Detection3DArray"
@@ -141,10 +149,30 @@ def _posed(pose: Any, reading: Reading) -> Any:
     return pose
 
 
-def _detection(header: Any, reading: Reading) -> Any:
-    detection = message_class("vision_msgs/msg/Detection3D")(header=header, id=reading.target or "")
+def _uncorrected(sensor: Sensor, values: Floats) -> Floats:
+    """What a sensor with the file's `turn` and `offset` would report."""
+    if sensor.turn is not None and sensor.kind == "position":
+        axes = [AXES.index(axis) for axis in sensor.axes]
+        values = values @ sensor.turn[np.ix_(axes, axes)]
+    elif sensor.turn is not None:
+        yaw = np.array([sensor.yaw or 0.0, 0.0])[: len(values)]
+        values = angles_of(ray_of(*values + yaw) @ sensor.turn)[: len(values)] - yaw
+    offset = sensor.camera.offset if sensor.camera else sensor.offset
+    return values if offset is None else values + offset
+
+
+def _detection(header: Any, reading: Reading, sensor: Sensor) -> Any:
+    """A camera's box has no size, so that its centre is its foot too."""
+    kind = message_class(f"vision_msgs/msg/Detection{2 if sensor.camera else 3}D")
+    detection = kind(header=header, id=reading.target or "")
     result = message_class("vision_msgs/msg/ObjectHypothesisWithPose")()
-    _posed(result.pose, reading)
-    _posed(detection.bbox.center, reading)
+    result.hypothesis.class_id = (*sensor.classes, "")[0]
+    result.hypothesis.score = max(sensor.min_score, 1.0)
     detection.results = [result]
+    if sensor.camera:
+        centre = detection.bbox.center.position
+        centre.x, centre.y = reading.values[:2].tolist()
+    else:
+        _posed(result.pose, reading)
+        _posed(detection.bbox.center, reading)
     return detection

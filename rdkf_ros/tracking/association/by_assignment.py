@@ -12,7 +12,7 @@ from rdkf_ros.tracking.association.by_name import PLACEHOLDER
 from rdkf_ros.tracking.association.projection import Projector
 from rdkf_ros.tracking.corrector import Corrector
 from rdkf_ros.tracking.initiation.from_rays import RayInitiator
-from rdkf_ros.tracking.initiation.tentative import Pace, TentativeTracks
+from rdkf_ros.tracking.initiation.tentative import SCANS_IN_VAIN, Pace, TentativeTracks
 from rdkf_ros.tracking.management.leases import Leases
 from rdkf_ros.tracking.observations import Observations
 from rdkf_ros.tracking.reliability import sensor_monitor as outcome
@@ -25,6 +25,7 @@ from rdkf_ros.tracking.tracks import CONFIRMED, SCORE
 ASSIGNED = 0.997
 # A detection within this many gates, in χ², of a track that got none is a near miss.
 NEAR_GATES = 2.0
+RECENT_SCANS = 5
 
 _REFUSALS = {
     outcome.PLACEHOLDER: PLACEHOLDER,
@@ -70,8 +71,14 @@ class AnonymousAssociator:
 
         outcomes = np.where(is_zero, outcome.PLACEHOLDER, outcome.UNCONFIRMED)
         misses, surprises = np.zeros(seen.values.shape), np.full(len(is_zero), np.nan)
+        is_left = ~is_zero
+        is_left[places] = False
+        if pace.gives_rays:
+            kept = self._is_steady(is_awake, rows, pace)
+            rows, places, margins = rows[kept], places[kept], margins[kept]
         if len(rows):
             is_clear = margins > DECISIVE
+            pace.unclear += (1 - is_clear.mean() - pace.unclear) / SCANS_IN_VAIN
             trials = self._tentative.feed(
                 seen.take(places), rows, pace, is_proven[rows], is_clear, step
             )
@@ -83,8 +90,6 @@ class AnonymousAssociator:
             misses[places] = trials.misses + offset
             surprises[places[is_confirmed]] = trials.surprises[is_confirmed]
             pace.in_vain *= not is_confirmed.any()
-        is_left = ~is_zero
-        is_left[places] = False
         left = is_left.nonzero()[0]
         if pace.gives_rays:
             self._rays.begin(node, seen.take(left), pace, step)
@@ -92,6 +97,15 @@ class AnonymousAssociator:
             self._tentative.begin(seen.take(left), is_awake, pace, step)
         corrector.monitors.note(seen.nodes, outcomes, misses, surprises, seen.variances, step)
         return [(k, _REFUSALS[code]) for k, code in enumerate(outcomes.tolist()) if code]
+
+    def _is_steady(self, is_awake: Flags, hits: Ints, pace: Pace) -> Flags:
+        """Whether most recent scans have hit each of these tracks. A ray's gate reaches to any
+        distance, so that chance hits alone would keep a ghost alive."""
+        table, rows = self._table, is_awake.nonzero()[0]
+        rows = rows[self._views.sees(pace.name, table.own.means[rows], pace.field_of_view)]
+        table.hit_rates[np.union1d(rows, hits)] *= 1 - 1 / RECENT_SCANS
+        table.hit_rates[hits] += 1 / RECENT_SCANS
+        return table.hit_rates[hits] > 0.5
 
     def _assign(self, seen: Observations, rows: Ints) -> tuple[Ints, Ints, Floats]:
         if not len(rows):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from rdkf_ros.common.arrays import Floats, Ints
-from rdkf_ros.filtering import linalg
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.bearing import Bearing
 from rdkf_ros.tracking.corrector import Corrector
@@ -22,10 +21,14 @@ class Projector:
         """The rows that can be compared with a scan, their points and covariances at its stamp,
         and the detections' points and covariances."""
         table, model, kind = self._table, self._model, seen.sensor.model
-        backs, drifts = self._corrector.updater.rewound(seen.ages[:1], table.agilities[rows])
+        updater, ages = self._corrector.updater, seen.ages[:1]
+        covariances, agilities, _ = updater.unwound(
+            ages, table.own.information[rows], table.agilities[rows]
+        )
+        backs, drifts = updater.rewound(ages, agilities)
         selector = seen.geometry[0] if kind.is_linear else model.selector(model.axes)
         matrix = selector @ backs[0]
-        spreads = matrix @ linalg.inverse(table.own.information[rows]) @ matrix.T
+        spreads = matrix @ covariances @ matrix.T
         spreads += selector @ drifts @ selector.T
         noises = seen.noises * self._corrector.learner.factors[seen.nodes[0]]
         expected, axes = table.own.means[rows] @ matrix.T, model.coordinates

@@ -22,7 +22,7 @@ class Crossings(NamedTuple):
     costs: Floats  # χ²
 
     def take(self, places: Ints | Flags | list[int]) -> "Crossings":
-        return Crossings(*(array[places] for array in self))
+        return Crossings._make(array[places] for array in self)
 
 
 class RayMatcher:
@@ -71,7 +71,7 @@ class RayMatcher:
         """Least squares on the angles, for those that do meet in front of their sensors."""
         is_member, across = (members >= 0)[..., None], self._across[members]
         origins, variances = self._origins[members], self._variances[members]
-        depths = np.ones(variances.shape)
+        depths: Floats = np.ones(variances.shape)
         for _ in range(2):
             weights = is_member / (variances * np.maximum(depths**2, 1e-12))
             pulls = weights[..., None, None] * across

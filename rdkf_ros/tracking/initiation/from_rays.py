@@ -44,6 +44,7 @@ class _Node:
     heard: dict[str, tuple[int, Floats]] = field(default_factory=dict)  # A step, and pairs of rays.
     outbox: dict[str, list[Sighting]] = field(default_factory=dict)  # By sensor.
     offered_at: int = NEVER
+    scanned_at: int = NEVER
 
 
 class RayInitiator:
@@ -57,7 +58,8 @@ class RayInitiator:
     def begin(self, node: int, left: Observations | None, pace: Pace, step: int) -> None:
         """Take the rays of a scan that no track has taken."""
         own, rules = self._nodes.setdefault(node, _Node()), self._rules
-        rays = np.empty((0, RAY_WIDTH))
+        own.scanned_at = step
+        rays: Floats = np.empty((0, RAY_WIDTH))
         if left is not None and len(left.values):
             times = (step - left.ages) * self._network.period
             noises = left.noises * max(self._corrector.learner.factors[node], 1.0)
@@ -85,6 +87,9 @@ class RayInitiator:
             own.heard[name] = step, ends
             if pass_on:
                 own.outbox[name] = sightings
+        if own.scanned_at > own.offered_at and step >= own.offered_at + self._rules.second:
+            # Even with nothing to offer, a message shows that this sensor is looking.
+            own.offered_at, own.outbox[""] = step, []
 
     def waiting(self) -> list[int]:
         """The nodes that have sightings to send."""
@@ -132,8 +137,9 @@ class RayInitiator:
         )
         # Two rays may cross by chance, so they wait for any other sensor that could tell.
         waited = step - own.tracklets.confirmed_at[ripe[found.members[:, 0]]]
-        is_sure = (sizes > 2) | (sizes >= self._views.count_rays(states))
-        found = found.take(is_sure | (waited >= rules.confirming_steps + rules.hops))
+        seeing = self._views.count_seeing(states, self._table.scans[node] > NEVER)
+        is_sure = (sizes > 2) | (sizes >= seeing) | (waited >= rules.confirming_steps + rules.hops)
+        found = found.take(is_sure & (sizes >= self._tentative.rays_needed(node, states, step)))
         if len(found.costs):
             self._start(node, found, times, pace, step)
             rows = np.arange(len(own.tracklets.scores))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags, Ints
+from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import Network
@@ -22,6 +22,8 @@ from rdkf_ros.tracking.updater import Trials
 
 # A node warns after so many scans whose detections no confirmed track took.
 SCANS_IN_VAIN = 30
+# It also warns if its rays start this many tracks for each hit.
+BREAKING = 0.1
 
 
 @dataclass(slots=True)
@@ -36,17 +38,33 @@ class Pace:
     in_vain: int = 0  # The scans with detections, less the empty ones, since a confirmed hit.
     is_at_zero: bool = False  # Whether its run of exact zeros began where a track was.
     gives_rays: bool = False
+    starts: float = 0.0  # Of its tracks, and the hits on those, in sums that fade.
+    hits: float = 0.0
+    unclear: float = 0.0  # The share of its recent hits that might have been another track's.
     field_of_view: FieldOfView | None = None  # In the last scan, if the network file lacks it.
 
     def note(self, step: int, *, is_empty: bool) -> None:
         if step > self.step:
             self.gap = step - self.step if self.step != NEVER else 0
             self.step, self.births = step, 0
+            self.starts, self.hits = 0.99 * self.starts, 0.99 * self.hits
             # A driver may skip empty scans, so the interval follows the shorter gaps.
             self.interval = min(self.gap, 2 * self.interval or self.gap)
             self.in_vain = min(max(self.in_vain + (-1 if is_empty else 1), 0), 2 * SCANS_IN_VAIN)
 
     def faults(self) -> list[Fault]:
+        if self.gives_rays and self.unclear > 0.5:
+            text = (
+                f"most rays of {self.name} fit more than one track, so tracks may be ghosts or "
+                "swap targets. Faster scans, more sensors or elevations would tell them apart"
+            )
+            return [Fault(Kind.WEAK_GEOMETRY, (self.name,), text)]
+        if self.gives_rays and self.starts > BREAKING * max(self.hits, SCANS_IN_VAIN):
+            text = (
+                f"the tracks of {self.name} keep breaking off after a few scans; is its `sigma` "
+                "too small, or a pose wrong? `rdkf calibrate` finds both from a recording"
+            )
+            return [Fault(Kind.IN_VAIN, (self.name,), text)]
         cause = "are these false alarms, or is its `sigma` far too small?"
         if self.gives_rays:
             cause = (
@@ -61,6 +79,7 @@ class TentativeTracks:
     def __init__(self, network: Network, table: Table, corrector: Corrector, room: Room) -> None:
         self._table, self._corrector, self._room = table, corrector, room
         self._rules, self._views = rules_of(network), views_of(network)
+        self._axes = len(network.model.axes)
         self._rates = np.delete(np.arange(network.model.size), network.model.positions)
         self._unproven: list[int] = []  # The tracks whose hit of this step only gave them a speed.
         self.births = Births()
@@ -79,12 +98,22 @@ class TentativeTracks:
         trials = corrector.attempt(seen, rows)
         levels = corrector.learner.learn_anonymous(seen, rows, trials, is_proven, is_clear, step)
         corrector.feed(rows, trials, levels, step)
+        pace.hits += len(rows)
         length = self._rules.lease_steps(pace.interval)
-        if seen.sensor.model.is_angular:  # One ray says nothing of the distance.
-            oldest = step - length - self._rules.hops
-            rows = rows[(self._table.sources[rows] > oldest).sum(axis=1) > 1]
+        if seen.sensor.model.is_angular:
+            is_recent = self._table.sources[rows] > step - length - self._rules.hops
+            means, node = self._table.own.means[rows], seen.nodes.item(0)
+            rows = rows[is_recent.sum(axis=1) >= self.rays_needed(node, means, step)]
         records[rows, LEASE] = np.maximum(records[rows, LEASE], step + length)
         return trials
+
+    def rays_needed(self, node: int, means: Floats, step: int) -> Ints | int:
+        """One ray gives no distance. In a plane any two cross, so a third sensor must agree
+        wherever a third could see."""
+        if self._axes > 2:
+            return 2
+        is_scanning = self._table.scans[node] > step - self._rules.vote_steps
+        return np.clip(self._views.count_seeing(means, is_scanning), 2, 3)
 
     def begin(self, left: Observations, is_awake: Flags, pace: Pace, step: int) -> None:
         """Start a track from each detection of a scan that no track has taken."""
@@ -107,6 +136,7 @@ class TentativeTracks:
         tracks.levels[:, slot] = self._corrector.learner.typical_level(node)
         # The step makes a name unique, also after a restart.
         stem = f"{pace.name}.{np.base_repr(step % 36**5, 36).lower()}"
+        pace.starts += count
         numbers, pace.births = range(pace.births, pace.births + count), pace.births + count
         self.births.add(tracks, [(node, f"{stem}.{k}" if k else stem, 1) for k in numbers])
 

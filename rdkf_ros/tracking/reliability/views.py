@@ -8,6 +8,7 @@ from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.filtering.model import AXES
 from rdkf_ros.network.network import Network
 from rdkf_ros.sensors.field_of_view import FieldOfView
+from rdkf_ros.tracking.rules import rules_of
 
 
 class Views:
@@ -27,7 +28,7 @@ class Views:
         self._fields = {name: s.field_of_view for name, s in sensors if s.field_of_view}
         self._known = {*self._areas, *self._fields}
         self._are_all_known = len(self._known) == len(sensors)
-        self._angular = [name for name, sensor in sensors if sensor.model.is_angular]
+        self._slots = rules_of(network).slots
         self._to_point = np.array(
             [[float(state == axis) for axis in AXES] for state in network.model.states]
         )
@@ -57,9 +58,10 @@ class Views:
         """Whether no sensor can see there."""
         return ~self.is_watched(means) if self._are_all_known else np.zeros(len(means), bool)
 
-    def count_rays(self, means: Floats) -> Ints:
-        """How many sensors of directions may see each."""
-        return np.sum([self.sees(name, means) for name in self._angular], axis=0)
+    def count_seeing(self, means: Floats, is_scanning: Flags) -> Ints:
+        """How many sensors may see each, of those in the slots that are marked."""
+        names = [name for name, slot in self._slots.items() if is_scanning[slot]]
+        return np.sum([np.zeros(len(means), bool), *(self.sees(n, means) for n in names)], axis=0)
 
 
 @lru_cache(maxsize=16)

@@ -23,8 +23,7 @@ class Witnesses:
         self._network, self._table, self._rules = network, table, rules_of(network)
         self._slots = self._rules.slots_by_index[wiring.subjects[: wiring.count]]
         self._coverages: dict[int, Coverage] = {}
-        # For each node and slot, the step of that sensor's last scan. A dead sensor denies nothing.
-        self.scans: Ints = np.full((wiring.count, self._rules.slot_count), NEVER)
+        self.scans = table.scans  # A dead sensor denies nothing.
         self._is_outvoted: Flags = np.zeros((wiring.count, self._rules.slot_count - 1), bool)
 
     def scanned(self, node: int, step: int) -> None:
