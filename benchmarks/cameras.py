@@ -26,13 +26,13 @@ SETTINGS = {
 }
 
 
-def scores(network, rows, truth, gate):
+def scores(network, rows, truth, gate, **options):
     paths, found, reports = (
         TargetPaths(truth),
         [TrackScore(gate) for _ in network.nodes],
         SensorReports(),
     )
-    for frame in play(network, rows, reports=reports):
+    for frame in play(network, rows, reports=reports, **options):
         if (present := paths.at(frame.time_ns)) is not None:
             for score, tracks in zip(found, tracks_by_node(network, frame), strict=True):
                 score.add(present, tracks)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,8 @@ from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.config.reader import load_network
 from rdkf_ros.filtering.model import LARGEST_SECONDS, NANOSECONDS
-from rdkf_ros.network.network import Network
+from rdkf_ros.filtering.pairs import NEVER
+from rdkf_ros.network.network import MISSED_HEARTBEATS, Network
 from rdkf_ros.node.batch import NodeBatch
 from rdkf_ros.node.estimates import Estimate
 from rdkf_ros.node.info_pair import InfoPair
@@ -39,7 +41,7 @@ class NodeFilter:
         tolerance = node_tolerances(network).item(network.indices[name])
         self._filter = LocalFilter(network, name, tolerance)
         self._batch, self._model = NodeBatch([self._filter]), network.model
-        sensor = self._filter.node.sensor
+        sensor, self._older_heard_at = self._filter.node.sensor, NEVER
         self._boxes = Boxes(sensor) if sensor and sensor.camera else None
 
     @property
@@ -48,8 +50,8 @@ class NodeFilter:
 
     @property
     def hears(self) -> tuple[str, ...]:
-        """The nodes whose pairs this one needs."""
-        return self._filter.node.hears
+        """The nodes whose pairs this one needs. With `members: open`, its guests are among them."""
+        return tuple(self._filter.pairs.links)
 
     def add_measurement(
         self,
@@ -101,12 +103,21 @@ class NodeFilter:
         """Queue a neighbour's pair. It may be late, early, repeated or out of order."""
         _require(pair, InfoPair, "an InfoPair, as from InfoPair.from_bytes()")
         self._filter.pairs.add(pair)
+        if pair.byte_format == 2 and not pair.appendix and pair.sender in self._filter.pairs.links:
+            self._older_heard_at = pair.step
 
     def begin_step(self, time: float) -> InfoPair | None:
         """Use the measurements up to the step nearest `time`. Returns the pair to send, if any."""
         pairs = self._batch.begin_step(self._model.nearest_step(_nanoseconds(time)))
         self._raise_collapse()
-        return pairs.get(0)
+        network, pair = self._filter.network, pairs.get(0)
+        if pair and self._older_heard_at != NEVER and not network.settings.max_bytes:
+            # A neighbour of release 0.2.0 cannot read format 3.
+            silence = (MISSED_HEARTBEATS + 0.5) * network.idle_heartbeat_steps
+            return (
+                replace(pair, byte_format=2) if pair.step < self._older_heard_at + silence else pair
+            )
+        return pair
 
     def finish_step(self) -> Estimate | None:
         """Fuse with the neighbours. Returns None until the target has been located once.

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from made_up_cameras import PLACES, box_of, cameras
-from support import all_hear_all, chain, many, ring, rms, run_apart, seconds, tower
+from support import all_hear_all, camera, chain, many, ring, rms, run_apart, seconds, tower
 
 from rdkf_ros import NodeFilter, load_network
 from rdkf_ros.offline.inputs.sources import load_recording
@@ -168,7 +168,22 @@ def test_detections_that_come_half_a_second_late(axes):
             errors += [
                 min(np.linalg.norm(p - t) for p in shown[0].values()) for t in targets(step / 10)
             ]
-    assert rms(errors) < 0.2
+    assert rms(errors) < 0.1
+
+
+def test_late_measurements_give_what_prompt_ones_would_have_predicted():
+    network = ring(camera(sigma=0.02), camera(), learn=False, tolerance=0.0, gate=0.0)
+    late, prompt = NodeFilter(network, "n0"), NodeFilter(network, "n0")
+    random, (transition, noise) = np.random.default_rng(0), network.model.coast(5)
+    for step in range(60):
+        values = random.normal([np.sin(step / 10), np.cos(step / 10)], 0.02)
+        for node, now in ((late, step + 5), (prompt, step)):
+            node.add_measurement(step / 10, values)
+            node.begin_step(now / 10)
+        ours, best = late.finish_step(), prompt.finish_step()
+        if step > 20:
+            assert ours.mean[:2] == pytest.approx(transition[:2] @ best.mean, abs=0.1)
+            assert ours.covariance[0, 0] > noise[0, 0]
 
 
 def test_the_ellipsoid_allows_for_what_one_camera_cannot_tell():

@@ -68,7 +68,9 @@ def test_each_follows_what_the_other_sees(release, tmp_path, mode):
             if step < 120:
                 new.add_measurement(step / 10, ours, target=name)
             pair = new.begin_step(step / 10)
-            line = step / 10, [(theirs, name)] * (step >= 60), pair and pair.to_bytes().hex()
+            # Once it has heard the old one, it writes what that can read.
+            data = pair and pair.to_bytes(None if step else 2)
+            line = step / 10, [(theirs, name)] * (step >= 60), data and data.hex()
             print(json.dumps(line), file=old.stdin, flush=True)
             heard, tracks, reasons = json.loads(old.stdout.readline())
             if heard:

@@ -270,8 +270,8 @@ def test_bytes_keep_large_coordinates_and_refuse_damage():
     sender.add_measurement(0.0, [512_345.678, 5_412_345.678])
     data = sender.begin_step(0.0).to_bytes()
     estimate = step(receiver, 0.0, InfoPair.from_bytes(data))[1]
-    assert estimate.mean[:2] == pytest.approx([512_345.678, 5_412_345.678], abs=1e-8)
-    for damaged in (b"", data[:-1], data + b"\0", b"\3" + data[1:]):
+    assert estimate.mean[:2] == pytest.approx([512_345.678, 5_412_345.678], abs=0.1 / 100)
+    for damaged in (b"", data[:-1], data + b"\0", b"\4" + data[1:]):
         with pytest.raises(RdkfError, match="InfoPair"):
             InfoPair.from_bytes(damaged)
 

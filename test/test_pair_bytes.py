@@ -1,5 +1,6 @@
 """Messages with tracks and sources: as bytes, damaged, bare, and in a batch of nodes."""
 
+import zlib
 from dataclasses import fields, is_dataclass, replace
 from functools import cache
 
@@ -72,7 +73,7 @@ def test_separate_nodes_equal_the_batched_network(kind, late):
 
 
 @each_kind
-def test_a_batch_equals_single_nodes_and_bytes_lose_nothing(kind):
+def test_a_batch_equals_single_nodes_and_format_2_loses_nothing(kind):
     (network, rows), expected = scene(kind), apart(kind)
     nodes = {name: LocalFilter(network, name, network.settings.tolerance) for name in network.names}
     batch = NodeBatch(list(nodes.values()))
@@ -82,9 +83,9 @@ def test_a_batch_equals_single_nodes_and_bytes_lose_nothing(kind):
                 measurement = Measurement(step * 10**8, values, None, None, None, *target)
                 nodes[name].measurements.add(measurement)
         for pair in batch.begin_step(step).values():
-            assert plain(InfoPair.from_bytes(pair.to_bytes()))[:11] == plain(pair)[:11]
+            assert plain(InfoPair.from_bytes(pair.to_bytes(2)))[:11] == plain(pair)[:11]
             for name in network.listeners[pair.sender]:
-                nodes[name].pairs.add(pair)
+                nodes[name].pairs.add(InfoPair.from_bytes(pair.to_bytes()))
         batch.finish_step()
         found = [{t.name: t.mean[:2] for t in batch.tracks(row)} for row in range(len(nodes))]
         assert_same_tracks(found, tracks)
@@ -93,9 +94,8 @@ def test_a_batch_equals_single_nodes_and_bytes_lose_nothing(kind):
 @each_kind
 def test_bytes_that_are_cut_short_are_refused(kind):
     pair = fullest(kind)
-    data = pair.to_bytes()
+    data = pair.to_bytes(2)
     assert (data[0], bool(pair.others or pair.sightings)) == (2, True)
-    assert plain(InfoPair.from_bytes(data)) == plain(pair)
     for length in range(0, len(data), 7):
         with pytest.raises(RdkfError, match="InfoPair"):
             InfoPair.from_bytes(data[:length])
@@ -119,16 +119,70 @@ def survive(kind, pair):
     return [refusal.reason for refusal in node.take_refusals()]
 
 
-@settings(max_examples=150)
+@each_kind
+def test_cut_or_garbled_bytes_of_format_3_are_always_refused(kind):
+    data, random = fullest(kind).to_bytes(), np.random.default_rng(0)
+    damaged = [data[:length] for length in range(len(data))] + [data + b"\0"]
+    for _ in range(2000):
+        garbled = np.frombuffer(data, np.uint8).copy()
+        places = random.choice(len(data), random.integers(1, 9), replace=False)
+        garbled[places] ^= random.integers(1, 256, len(places), np.uint8)
+        damaged.append(garbled.tobytes())
+    assert data[0] == 3
+    for wrong in damaged:
+        with pytest.raises(RdkfError, match=r"cut short|not an InfoPair|header says|differ"):
+            InfoPair.from_bytes(wrong)
+
+
+@each_kind
+def test_format_3_keeps_all_but_the_last_digits(kind):
+    network, rows = scene(kind)
+    nodes, sizes = {name: NodeFilter(network, name) for name in network.names}, np.zeros(2)
+    for step in range(30):
+        for time, name, values, *target in rows:
+            if round(10 * time) == step:
+                nodes[name].add_measurement(time, values, target=target[0] if target else None)
+        for pair in list(filter(None, (node.begin_step(step / 10) for node in nodes.values()))):
+            read = InfoPair.from_bytes(pair.to_bytes())
+            sizes += len(pair.to_bytes()), len(pair.to_bytes(2))
+            for field in {f.name for f in fields(pair)} - {
+                "origin",
+                "q",
+                "omega",
+                "others",
+                "sightings",
+            }:
+                assert getattr(read, field) == getattr(pair, field), field
+            if pair.others:
+                assert plain(read.others[4:]) == plain(pair.others[4:])
+                assert read.others.names == pair.others.names
+            for ours, theirs in zip(read.sightings, pair.sightings, strict=True):
+                assert ours._replace(observation=0) == theirs._replace(observation=0)
+                seen, exact = ours.observation, theirs.observation
+                assert np.r_[seen.values, seen.origin] == pytest.approx(
+                    np.r_[exact.values, exact.origin], abs=0.001
+                )
+                assert 1 < seen.noise.item() / exact.noise.item() < 1.03
+            for name in network.listeners[pair.sender]:
+                nodes[name].add_pair(pair)
+        for node in nodes.values():
+            node.finish_step()
+    assert sizes[0] < 0.45 * sizes[1]
+
+
+@settings(max_examples=300)
 @given(
     st.sampled_from(KINDS),
+    st.sampled_from([2, 3]),
     st.integers(0, 10**4),
     st.binary(min_size=1, max_size=8) | st.sampled_from([b"\xff" * 8, b"\0" * 8, b"\xff\x7f"]),
 )
-def test_damaged_bytes_are_refused_or_do_no_harm(kind, place, damage):
-    data = bytearray(fullest(kind).to_bytes())
+def test_damaged_bytes_are_refused_or_do_no_harm(kind, byte_format, place, damage):
+    data = bytearray(fullest(kind).to_bytes(byte_format))
     place %= len(data) - len(damage)
     data[place : place + len(damage)] = damage
+    if byte_format == 3:  # As if a faulty sender had written it.
+        data[-4:] = zlib.crc32(data[:-4]).to_bytes(4, "little")
     try:
         pair = InfoPair.from_bytes(bytes(data))
     except RdkfError:
@@ -161,7 +215,7 @@ def test_damaged_bytes_are_refused_or_do_no_harm(kind, place, damage):
         ),
         ("anonymous", lambda p: {"appendix": p.appendix[1:]}, "wrong_size"),
         ("anonymous", lambda p: {"restart_step": 2**40}, "bad_step"),
-        ("named", lambda p: {"roster_id": 5}, "other_sensors"),
+        ("named", lambda p: {"roster_id": 0}, "other_sensors"),
         (
             "ranges",
             lambda p: {"sightings": (p.sightings[0]._replace(sensor="n3"),)},

@@ -18,6 +18,7 @@ from rdkf_ros.filtering.model import AXES, Model, constant_velocity
 from rdkf_ros.filtering.settings import PAPER_KEYS
 from rdkf_ros.network.network import Network, Node, Prior, Timing
 from rdkf_ros.sensors.geodetic import Origin
+from rdkf_ros.tracking.compact.packing import least_bytes
 
 OUTPUT_COLUMNS = ("time", "node", "sent")
 MAX_LINKS = 2_000_000  # Those of `hears: all`, which a short file could make a hundred million.
@@ -50,6 +51,8 @@ def build_network(document: Document) -> Network:
     )
     if fault := network.model_fault:
         raise document.error(("model",), fault)
+    if fault := _size_fault(network):
+        raise document.error(("filter", "max_bytes"), fault)
     return network
 
 
@@ -116,7 +119,15 @@ def override_filter(network: Network, keys: dict[str, Any]) -> Network:
         raise RdkfError(f"{key}: {cause}")
     if fault := network.model_fault:
         raise RdkfError(f"learn: {fault}")
+    if fault := _size_fault(network):
+        raise RdkfError(f"max_bytes: {fault}")
     return network
+
+
+def _size_fault(network: Network) -> str | None:
+    if not network.settings.max_bytes or network.settings.max_bytes >= least_bytes(network):
+        return None
+    return f"leaves no room for a track of this network; it must be at least {least_bytes(network)}"
 
 
 def _filter_faults(keys: dict[str, Any], period: float) -> Iterator[tuple[str, str]]:

@@ -65,6 +65,7 @@ class Network:
     has_many_targets: bool = False
     origin: Origin | None = None
     is_open: bool = False
+    guests: tuple[str, ...] = ()  # Those of its nodes that the file does not list.
 
     @cached_property
     def settings(self) -> Settings:
@@ -96,6 +97,22 @@ class Network:
 
     def measurement_topic(self, name: str) -> str:
         return self.sensors[name].topic or f"{name}/measurement"
+
+    def hears_guests(self, name: str) -> bool:
+        """With open members, a node that hears all that are listed hears any other too."""
+        heard = set(self.node(name).hears).difference(self.guests)
+        return self.is_open and len(heard) == len(self.nodes) - len(self.guests) - 1
+
+    def with_guests(self, sensors: dict[str, Sensor | None], heard: list[str]) -> "Network":
+        """A file's network with further nodes. Of those not `heard`, only others tell."""
+        hosts = [name for name in self.names if heard and self.hears_guests(name)]
+        nodes = [replace(n, hears=(*n.hears, *heard)) if n.name in hosts else n for n in self.nodes]
+        for name, sensor in sensors.items():
+            hears = [other for other in (*hosts, *heard) if other != name and name in heard]
+            nodes.append(Node(name, tuple(hears), sensor))
+        found = replace(self, nodes=tuple(nodes), guests=tuple(sensors))
+        vars(found)["model_id"] = self.model_id
+        return found
 
     def with_filter(self, **keys: Any) -> "Network":
         """The same network with some filter settings replaced."""

@@ -10,13 +10,18 @@ from rdkf_ros.network.wiring import wire
 from rdkf_ros.node.estimates import Estimate
 from rdkf_ros.node.info_pair import InfoPair
 from rdkf_ros.node.local_filter import LocalFilter
+from rdkf_ros.node.membership import MOST_GUESTS, Membership
 from rdkf_ros.node.pair_reader import PairReader
 from rdkf_ros.node.pair_writer import write_pairs
 from rdkf_ros.tracking.filters import make_filters, warm_up
 from rdkf_ros.tracking.messages import Filters, Fused
+from rdkf_ros.tracking.tracker import Tracker
 
 # After a longer jump ahead the nodes start afresh, so that catching up takes bounded time.
 CATCH_UP_STEPS = 50
+NO_ROOM = (
+    f"is of no guest: there are at most {MOST_GUESTS}, each with a name that a file could list"
+)
 
 
 class NodeBatch:
@@ -27,10 +32,9 @@ class NodeBatch:
 
     def __init__(self, nodes: Sequence[LocalFilter]) -> None:
         self.nodes, self.network = nodes, (network := nodes[0].network)
-        self._wiring = wire(network, [network.indices[n.node.name] for n in nodes], links=True)
-        self._first_links = (self._wiring.fused.starts - np.arange(len(nodes))).tolist()
+        self._members = None if network.settings.is_paper else Membership(network)
+        self._rewire()
         self._sensors = [(row, node) for row, node in enumerate(nodes) if node.node.sensor]
-        self._reader = PairReader(network)
         self.filters: Filters | None = None
         self.fused: Fused | None = None  # Of the last step that was finished.
         self.collapses: dict[int, CollapseError] = {}  # By row. Those nodes have started afresh.
@@ -45,6 +49,10 @@ class NodeBatch:
     def restart(self) -> None:
         """Time begins again, and so the prior holds."""
         self.filters, self.fused, self.is_open = None, None, False
+        if self._members:
+            self.network = self.nodes[0].network
+            self._members = Membership(self.network)
+            self._rewire()
         for node in self.nodes:
             node.clear()
 
@@ -63,20 +71,25 @@ class NodeBatch:
         filters = self._advance_to(step)
         self._correct(filters)
         self.steps, self.is_open = self.steps + 1, True
+        reserved = self._members.reservations() if self._members else {}
+        if isinstance(filters, Tracker):
+            filters.reserve(reserved)
         senders = filters.trigger()
         if not (rows := senders.tolist()):
             return {}
         headers = [self.nodes[row].next_message() for row in rows]
-        return dict(
-            zip(rows, write_pairs(self.network, filters.messages(senders), headers), strict=True)
-        )
+        found = write_pairs(self.network, filters.messages(senders), headers)
+        pairs = dict(zip(rows, found, strict=True))
+        if reserved and self._members:
+            pairs |= {k: self._members.with_notes(k, pairs[k]) for k in reserved if k in pairs}
+        return pairs
 
     def finish_step(self) -> None:
         """Fuse and predict."""
         if not self.is_open or self.filters is None:
             raise RdkfError("no step is under way: call begin_step() first")
         self.is_open, step = False, self.filters.step
-        self._listen(self.filters)
+        self._listen(step)
         fused = self.fused = self._fuse(self.filters)
         for node, located, lost in zip(
             self.nodes, fused.located.tolist(), fused.lost.tolist(), strict=True
@@ -129,22 +142,66 @@ class NodeBatch:
         return step, step * model.period_ns / NANOSECONDS, model.states
 
     def _advance_to(self, step: int) -> Filters:
-        filters, network = self.filters, self.network
+        filters = self.filters
         if filters and step < filters.step:
             raise RdkfError(
                 f"step {step} is not after step {filters.step - 1}: time must advance by a "
                 "period between steps. Call reset() to go back"
             )
         if filters is None or step - filters.step > CATCH_UP_STEPS:
-            tolerances = np.full(len(network.nodes), network.settings.tolerance)
             for node in self.nodes:
-                tolerances[network.indices[node.node.name]] = node.tolerance
                 node.begin_session(step)
-            filters = make_filters(network, self._wiring, tolerances, step, to_prior=not filters)
-            self.filters = filters
+            self.filters = filters = self._make_filters(step, to_prior=not filters)
         while filters.step < step:
             self._fuse(filters)
         return filters
+
+    def _make_filters(self, step: int, *, to_prior: bool) -> Filters:
+        network = self.network
+        tolerances = np.full(len(network.nodes), network.settings.tolerance)
+        for node in self.nodes:
+            tolerances[network.indices[node.node.name]] = node.tolerance
+        return make_filters(network, self._wiring, tolerances, step, to_prior=to_prior)
+
+    def _rewire(self) -> None:
+        network, names = self.network, [node.node.name for node in self.nodes]
+        self._wiring = wire(network, [network.indices[name] for name in names], links=True)
+        self._first_links = (self._wiring.fused.starts - np.arange(len(names))).tolist()
+        self._reader = PairReader(network)
+        for node, name in zip(self.nodes, names, strict=True):
+            node.pairs.set_links(network.node(name).hears)
+
+    def _follow_members(self, members: Membership, step: int) -> None:
+        """A change of guests takes new filters, which go on with the old ones' tracks."""
+        if members.update(step):
+            self.network, old = members.network, self.filters
+            self._rewire()
+            self.filters = self._make_filters(step, to_prior=False)
+            assert isinstance(old, Tracker)
+            assert isinstance(self.filters, Tracker)
+            self.filters.take_over(old)
+
+    def _due(self, step: int) -> list[tuple[int, InfoPair]]:
+        """Each node's pairs up to this step, once the guests that they show are in."""
+        members, admitted = self._members, []
+        for node in self.nodes:
+            for pair in node.pairs.take_strangers(step) if node.pairs.strangers else ():
+                if members and members.admit(pair.sender, step):
+                    admitted.append((node, pair))
+                else:
+                    node.pairs.refuse(pair, "no_room", NO_ROOM)
+        if members and admitted:
+            self._follow_members(members, step)
+            for node, pair in admitted:
+                node.pairs.add(pair)
+        due = [(row, pair) for row, node in enumerate(self.nodes) for pair in node.pairs.due(step)]
+        if members:
+            for row, pair in due:
+                self.nodes[row].pairs.links[pair.sender].is_roster_known = members.note(
+                    row, pair, step
+                )
+            self._follow_members(members, step)
+        return due
 
     def _correct(self, filters: Filters) -> None:
         scans, counts = [], {}
@@ -160,17 +217,21 @@ class NodeBatch:
             self.nodes[row].used += count
             self.nodes[row].is_informed |= count > 0
 
-    def _listen(self, filters: Filters) -> None:
+    def _listen(self, step: int) -> None:
         """Hand over each link's newest sound pair. Each is read once, whoever hears it."""
         places: dict[int, int] = {}
         pairs: list[InfoPair] = []
-        step, due = filters.step, []
-        for row, node in enumerate(self.nodes):
-            for pair in node.pairs.due(step):
-                if (place := places.setdefault(id(pair), len(pairs))) == len(pairs):
-                    pairs.append(pair)
-                due.append((row, pair, place))
-        if not pairs:
+        due = []
+        for row, pair in self._due(step):
+            if (place := places.get(id(pair))) is None:
+                own = self._members.in_own_terms(pair) if self._members else pair
+                if fault := self._reader.roster_fault(own):
+                    self.nodes[row].pairs.refuse(pair, *fault)
+                    continue
+                place = places[id(pair)] = len(pairs)
+                pairs.append(own)
+            due.append((row, pair, place))
+        if not (pairs and (filters := self.filters)):
             return
         (messages, faults), newest = self._reader.read(pairs), {}
         for row, pair, place in due:

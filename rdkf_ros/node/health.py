@@ -7,7 +7,6 @@ from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import MISSED_HEARTBEATS
 from rdkf_ros.node.batch import NodeBatch
-from rdkf_ros.tracking.rules import rules_of
 
 # Seconds for which a problem stays in the report, and between log lines on one reason.
 LINGER, REPEAT = 5.0, 60.0
@@ -68,8 +67,10 @@ def _complaints(batch: NodeBatch, row: int) -> Iterator[str]:
     for name, link in local.pairs.links.items():
         if step - link.twin_step < min(network.timeout_steps, TWIN_STEPS):
             yield f"two processes run the node {name}"
-        if link.roster_id not in (None, 0, rules_of(network).roster_id):
-            yield f"the file of {name} has other sensors, so its pairs count as one sensor's"
+        if name in network.guests:  # It may leave.
+            continue
+        if not link.is_roster_known:
+            yield f"the file of {name} has other sensors, which count as one until it names them"
         timeout = max(network.timeout_steps, (MISSED_HEARTBEATS + 0.5) * link.promise)
         if link.last_step == NEVER:
             timeout = max(timeout, network.idle_heartbeat_steps + network.heartbeat_steps)
@@ -93,6 +94,8 @@ def counters(batch: NodeBatch, row: int, measurement_offset: float | None) -> di
         "late pairs": str(sum(link.late for link in links.values())),
         "clock offset (s)": f"{offset:.3f}",
     }
+    if batch.network.is_open or batch.network.guests:
+        values["guests"] = ", ".join(batch.network.guests)
     if batch.network.has_many_targets:
         values["tracks"] = str(len(batch.tracks(row)))
     if filters and batch.network.settings.max_rate < 1:

@@ -8,13 +8,22 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.filtering.pairs import NEVER
+from rdkf_ros.tracking.compact.track_numbers import LONG_AGO as LONG_AGO
 from rdkf_ros.tracking.messages import Sighting
 
 # Below this, q is the paper's Ω x. Above it, Ω x would lose digits that the estimate needs.
 LARGE_COORDINATE = 1000.0
 
-# The most steps that an age counts to, which stands for "never" too.
-LONG_AGO = 2**16 - 1
+
+class Member(NamedTuple):
+    """One sensor of the sender's roster, for a listener whose file does not list it."""
+
+    slot: int
+    name: str
+    kind: str
+    axes: str
+    sigmas: tuple[float, ...]  # Empty where the file states none, and so is the next.
+    position: tuple[float, ...]
 
 
 class TrackList(NamedTuple):
@@ -61,16 +70,22 @@ class InfoPair:
     sightings: tuple[Sighting, ...] = ()
     unheard: tuple[str, ...] = ()
     appendix: bytes = b""  # What no field of the released messages has room for; see `appendix`.
+    members: tuple[Member, ...] = ()  # Only format 3 holds these two.
+    unknown_rosters: tuple[int, ...] = ()  # Those whose members the sender asks for.
+    byte_format: int = 3  # That which `to_bytes` writes unless told otherwise.
 
     @property
     def track_count(self) -> int:
         return 1 + (len(self.others.names) if self.others else 0)
 
-    def to_bytes(self) -> bytes:
-        """A compact form that does not depend on the machine."""
+    def to_bytes(self, byte_format: int | None = None) -> bytes:
+        """A compact form that does not depend on the machine.
+
+        Format 3 rounds. Format 2 is for release 0.2.0, and format 1 for 0.1.0.
+        """
         from rdkf_ros.node.pair_bytes import write_pair  # It is written in terms of this class.
 
-        return write_pair(self)
+        return write_pair(self, byte_format)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "InfoPair":

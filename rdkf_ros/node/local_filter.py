@@ -9,6 +9,7 @@ from rdkf_ros.node.measurement_inbox import MeasurementInbox
 from rdkf_ros.node.pair_inbox import PairInbox
 
 TrackState = Literal["waiting", "tracking", "lost"]
+SESSION_BITS = 20  # They fit three bytes, and tell a restart but for one in a million.
 
 
 class LocalFilter:
@@ -17,14 +18,14 @@ class LocalFilter:
         self.refusals = Refusals()
         sensor = self.node.sensor
         self.measurements = MeasurementInbox(network, sensor, self.refusals) if sensor else None
-        self.pairs = PairInbox(network, self.node.hears, self.refusals)
+        self.pairs = PairInbox(network, name, self.refusals)
         self.sent = self.used = 0
         self.begin_session(0)
 
     def begin_session(self, step: int) -> None:
         self.state: TrackState = "waiting"
         self.first_step, self.is_informed = step, False
-        self._session, self._sequence = secrets.randbits(32), 0
+        self._session, self._sequence = secrets.randbits(SESSION_BITS), 0
 
     def clear(self) -> None:
         """Forget all that waits."""

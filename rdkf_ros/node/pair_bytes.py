@@ -1,16 +1,19 @@
-"""An `InfoPair` as bytes. Format 1 is a bare pair; format 2 has tracks and their sources.
+"""An `InfoPair` as bytes. Format 1 is a bare pair, and format 2 has tracks and their sources.
+Format 3, in `compact_bytes`, has the same rounded.
 
-The appendix follows the names of unheard neighbours, as further names that begin with a zero byte.
-Release 0.2.0 takes those for nodes that it does not know, and so reads these bytes too.
+In format 2 the appendix follows the names of unheard neighbours, as further names that begin with
+a zero byte. Release 0.2.0 takes those for nodes that it does not know, and so reads it too.
 """
 
 import struct
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.node.compact_bytes import read_compact, write_compact
 from rdkf_ros.node.info_pair import (
     LONG_AGO,
     InfoPair,
@@ -38,9 +41,14 @@ _MARKS = ("restart", "birth", "score", "is_anonymous")
 _LONGEST_PIECE = 2**16 - 2
 
 
-def write_pair(pair: InfoPair) -> bytes:
+def write_pair(pair: InfoPair, byte_format: int | None = None) -> bytes:
+    if (byte_format := byte_format or pair.byte_format) not in (1, 2, 3):
+        raise RdkfError(f"there is no format {byte_format!r} of bytes, only 1, 2 and 3")
+    if byte_format == 3 and pair.roster_id:
+        with suppress(ValueError, OverflowError):  # What cannot be rounded goes as it is.
+            return write_compact(pair)
     counters = pair.sequence, pair.session, pair.model_id, pair.tolerance
-    if not pair.roster_id:
+    if byte_format == 1 or not pair.roster_id:
         name, flags = pair.sender.encode(), (pair.hold, pair.origin is not None)
         steps = pair.step, pair.restart_step
         head = _BARE.pack(1, len(name), len(pair.q), *flags, *steps, *counters, *pair.unconfirmed)
@@ -71,8 +79,10 @@ def write_pair(pair: InfoPair) -> bytes:
 
 
 def read_pair(data: bytes) -> InfoPair:
-    if not len(data) or data[0] not in (1, 2):
-        raise RdkfError(f"these {len(data)} bytes are not an InfoPair of format 1 or 2")
+    if not len(data) or data[0] not in (1, 2, 3):
+        raise RdkfError(f"these {len(data)} bytes are not an InfoPair of format 1, 2 or 3")
+    if data[0] == 3:
+        return read_compact(bytes(data))
     reader = _Reader(data)
     pair = _read_bare(reader) if data[0] == 1 else _read_tracks(reader)
     if reader.place != len(data):
@@ -188,7 +198,7 @@ def _read_tracks(reader: _Reader) -> InfoPair:
     unheard = tuple([text.decode(errors="replace") for text in texts if text[:1] != b"\0"])
     appendix = b"".join([text[1:] for text in texts if text[:1] == b"\0"])
     fields: tuple[Any, ...] = *head, *pair, ages, birth, score, name, is_anonymous
-    fields += roster_id, promise, others, sightings, unheard, appendix
+    fields += roster_id, promise, others, sightings, unheard, appendix, (), (), 2
     return InfoPair(*fields)
 
 

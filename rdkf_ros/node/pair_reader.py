@@ -11,23 +11,18 @@ from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.linalg.plain import LARGEST
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.network.network import Network
-from rdkf_ros.node.appendix import has_right_length, read_appendix
+from rdkf_ros.node.appendix import has_right_length
 from rdkf_ros.node.info_pair import LONG_AGO, InfoPair, TrackList
+from rdkf_ros.node.pair_tracks import contents_of, record_of
 from rdkf_ros.sensors.sensor import LARGEST_VALUE, is_covariance
 from rdkf_ros.tracking.diffuse import diffuse_prior_of
 from rdkf_ros.tracking.messages import FOR_EVER, Messages, Note, Sighting
-from rdkf_ros.tracking.rules import MOST_TRACKS, rules_of
+from rdkf_ros.tracking.rules import MOST_SOURCES, MOST_TRACKS, rules_of
 from rdkf_ros.tracking.tracks import (
     ANONYMOUS,
     CONFIRMED,
-    LEAD,
-    LEASE,
-    SCORE,
-    SENIORITY,
-    SOURCES,
     Tracks,
     joined,
-    unfed,
     without_records,
 )
 
@@ -54,15 +49,15 @@ class PairReader:
             return "other_model", cause
         if not 0 <= pair.tolerance <= LARGEST_TOLERANCE:
             return "bad_tolerance", f"has the tolerance {pair.tolerance}"
-        if network.has_many_targets and pair.roster_id != self._roster_id:
-            return "other_sensors", "is from a file with other sensors; give all nodes the same one"
-        slots = self._rules.slot_count if pair.roster_id == self._roster_id else None
+        if network.has_many_targets and not pair.roster_id:
+            return "other_sensors", "has no sources, which several targets need"
+        slots = len(pair.source_ages) if pair.roster_id and not self._is_paper else None
         if (pair.q.shape, pair.omega.shape) != self._shapes or (
             pair.origin is not None and pair.origin.shape != pair.q.shape
         ):
             return "wrong_size", f"is not of {network.model.size} states"
-        if slots and len(pair.source_ages) != slots:
-            return "wrong_size", f"has {len(pair.source_ages)} sources, not {slots}"
+        if slots is not None and not 0 < slots <= MOST_SOURCES + 1:
+            return "wrong_size", f"has {slots} sources"
         latest = pair.step + LONG_AGO * pair.is_anonymous  # There it is the end of a lease.
         if not NEVER <= pair.restart_step <= latest or len(pair.unconfirmed) != 3:
             return "bad_step", f"says its track began at step {pair.restart_step}"
@@ -72,13 +67,24 @@ class PairReader:
             return None
         if not has_right_length(pair.appendix, pair.track_count, slots - 1):
             return "wrong_size", f"has an appendix of {len(pair.appendix)} bytes"
+        return self._others_fault(pair.others, pair.step, slots) if pair.others else None
+
+    def roster_fault(self, pair: InfoPair) -> Fault | None:
+        """What does not fit this network's sensors, in a message that is of their roster."""
+        if pair.roster_id != self._roster_id or self._is_paper:
+            return None
+        if len(pair.source_ages) != (slots := self._rules.slot_count):
+            return "wrong_size", f"has {len(pair.source_ages)} sources, not {slots}"
         for sighting in pair.sightings:
             if not self._is_sound(sighting, pair.step):
                 return "bad_sighting", "passes on a measurement that its sensor cannot have made"
-        return self._others_fault(pair.others, pair.step) if pair.others else None
+        return None
 
     def read(self, pairs: Sequence[InfoPair]) -> tuple[Messages, list[Fault | None]]:
-        """A message for each pair, and what is wrong with its numbers. The caller sets `ends`."""
+        """A message for each pair, and what is wrong with its numbers. The caller sets `ends`.
+
+        The pairs are of this network's roster, or bare.
+        """
         steps, promises, tolerances, holds, levels, notes = [], [], [], [], [], {}
         is_plain, slots = not self._network.has_many_targets, self._rules.slot_count
         for place, pair in enumerate(pairs):
@@ -88,7 +94,7 @@ class PairReader:
             holds.append(pair.hold)
             if self._is_paper:
                 continue
-            if pair.roster_id != self._roster_id:  # It would not say what it has missed.
+            if not pair.roster_id:  # It would not say what it has missed.
                 notes[place] = Note(unheard=self._network.node(pair.sender).hears)
                 levels.append(bytes(slots))
                 continue
@@ -109,15 +115,15 @@ class PairReader:
             self._add_others(messages, pairs, faults)
         return messages, faults
 
-    def _others_fault(self, others: TrackList, step: int) -> Fault | None:
+    def _others_fault(self, others: TrackList, step: int, slots: int) -> Fault | None:
         count, size = len(others.names), self._network.model.size
         if count > 4 * MOST_TRACKS:
             return "wrong_size", f"holds {count} tracks"
         shapes = others.origins.shape, others.q.shape, others.omega.shape
         if shapes != ((count, size), (count, size), (count, size, size)):
             return "wrong_size", f"is not of {size} states"
-        if others.source_ages.shape != (count, self._rules.slot_count):
-            return "wrong_size", f"has tracks without their {self._rules.slot_count} sources"
+        if others.source_ages.shape != (count, slots):
+            return "wrong_size", f"has tracks without their {slots} sources"
         restarts, births, _, is_anonymous = others.marks.T
         is_sound = (restarts >= NEVER) & (restarts - LONG_AGO * is_anonymous <= step)
         if not (is_sound & (births >= NEVER) & (births <= -NEVER)).all():
@@ -126,14 +132,8 @@ class PairReader:
 
     def _record(self, pair: InfoPair) -> list[int]:
         step, rules = pair.step, self._rules
-        if pair.roster_id == rules.roster_id:
-            sources = [NEVER if age == LONG_AGO else step - age for age in pair.source_ages]
-            marks = (
-                (NEVER, pair.restart_step, 1)
-                if pair.is_anonymous
-                else (pair.restart_step, NEVER, 0)
-            )
-            return [*sources, -pair.birth_step, *marks, min(pair.score, CONFIRMED)]
+        if pair.roster_id:
+            return record_of(pair)
         # A bare pair says only when some sensor last agreed, and not even that of ranges.
         age = min(pair.unconfirmed)
         is_blank = diffuse_prior_of(self._network).unknown(np.array([pair.omega], float)).any()
@@ -156,19 +156,15 @@ class PairReader:
         has_names, slots = self._network.has_many_targets, self._rules.slot_count
         parts, holds, scans = [], [], np.full((len(pairs), slots), NEVER)
         for place, pair in enumerate(pairs):
-            tracks, is_ours = messages.tracks.take([place]), pair.roster_id == self._roster_id
-            tracks.names = [pair.name]
-            if is_ours and pair.others:
-                others, fault = _read_others(pair.others, pair.step)
-                tracks, faults[place] = joined([tracks, others]), faults[place] or fault
-            held = np.zeros(len(tracks), bool)
-            if is_ours and pair.appendix:
-                appendix = read_appendix(pair.appendix, len(tracks), slots - 1, pair.step)
-                tracks.levels[:, :-1], held = appendix.levels, appendix.holds
-                np.maximum(tracks.records[:, LEASE], appendix.leases, out=tracks.records[:, LEASE])
-                if appendix.scans is not None:
-                    scans[place, :-1] = appendix.scans
-            held[0] |= pair.hold
+            if pair.roster_id:
+                tracks, held, its_scans = contents_of(pair)
+                scans[place, :-1] = NEVER if its_scans is None else its_scans
+            else:
+                tracks, held = messages.tracks.take([place]), np.array([pair.hold])
+            with np.errstate(all="ignore"):
+                is_sound = np.linalg.norm(tracks.means, axis=1) < LARGEST_VALUE
+            if not is_sound.all():
+                faults[place] = _fault_of(tracks.information[is_sound.argmin()])
             if not has_names:
                 tracks.names, tracks.records[:, ANONYMOUS] = [], 0
             elif "" in tracks.names:  # It only fills the first place.
@@ -207,22 +203,6 @@ def _first_numbers(pairs: Sequence[InfoPair]) -> tuple[Floats, Floats, list[Faul
         if not math.hypot(*mean) < LARGEST_VALUE:
             faults[place] = _fault_of(information[place])
     return means, information, faults
-
-
-def _read_others(others: TrackList, step: int) -> tuple[Tracks, Fault | None]:
-    information = np.ascontiguousarray(others.omega, float)
-    with np.errstate(all="ignore"):
-        means = linalg.solve_if_definite(information, np.ascontiguousarray(others.q, float))
-        means += others.origins
-        is_sound = np.linalg.norm(means, axis=1) < LARGEST_VALUE
-    ages, (restarts, births, scores, is_anonymous) = others.source_ages, others.marks.T
-    tracks = unfed(means, information, ages.shape[1])
-    records, tracks.names = tracks.records, others.names
-    records[:, SOURCES] = np.where(ages == LONG_AGO, NEVER, step - ages)
-    records[np.arange(len(ages)), np.where(is_anonymous, LEASE, LEAD)] = restarts
-    records[:, SENIORITY], records[:, ANONYMOUS] = -births, is_anonymous > 0
-    records[:, SCORE] = np.minimum(scores, CONFIRMED)
-    return tracks, None if is_sound.all() else _fault_of(information[is_sound.argmin()])
 
 
 def _fault_of(matrix: Floats) -> Fault:

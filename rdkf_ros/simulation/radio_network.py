@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,13 +11,16 @@ from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.network.network import Network
 from rdkf_ros.network.wiring import wire
+from rdkf_ros.tracking.compact.packing import PACKET_BYTES
+from rdkf_ros.tracking.compact.rounding import restore_pairs, round_pairs
+from rdkf_ros.tracking.compact.sighting_numbers import rounded_sightings
 from rdkf_ros.tracking.filters import make_filters
 from rdkf_ros.tracking.messages import Fused, Messages
 
 
 @dataclass(frozen=True)
 class Radio:
-    """Each link loses each message with probability `loss`, and takes `delay` seconds."""
+    """Each link loses each packet with probability `loss`, and takes `delay` seconds."""
 
     loss: float = 0.0
     delay: float = 0.0
@@ -49,8 +52,13 @@ class RadioNetwork:
         radio: Radio = PERFECT_RADIO,
         seed: int | list[int] = 0,
         links: bool = False,
+        rounds: bool = False,
     ) -> None:
-        """On a perfect radio the paper's filter makes no messages, unless `links` asks for them."""
+        """On a perfect radio the paper's filter makes no messages, unless `links` asks for them.
+
+        With `rounds`, the default filter's messages arrive as their bytes would give them.
+        """
+        self._rounds = rounds and not network.settings.is_paper
         self._loss, self._late = radio.loss, radio.late_steps(network)
         self._has_links = bool(links or self._loss or self._late) or not network.settings.is_paper
         self._wiring = wire(network, range(len(network.nodes)), runs, links=self._has_links)
@@ -72,12 +80,30 @@ class RadioNetwork:
         places[senders] = np.arange(len(senders))
         places = places[self._wiring.link_senders]
         arrives = places >= 0
-        if (
-            self._loss
-        ):  # One draw for every link, so that all filters of a study meet the same losses.
-            arrives &= self._random.random(len(places)) >= self._loss
+        if self._loss:
+            loss: Floats | float = self._loss
+            if self.messages and self.messages.sizes is not None:  # One lost packet loses it all.
+                loss = 1 - (1 - loss) ** np.ceil(self.messages.sizes / PACKET_BYTES)[places]
+            # One draw for every link, so that all filters of a study meet the same losses.
+            arrives &= self._random.random(len(places)) >= loss
         links = arrives.nonzero()[0]
         sent = self.messages if len(links) else None
+        sent = _rounded(sent) if sent and self._rounds else sent
         self._in_flight.append(sent and sent.routed(places[links], links))
         if len(self._in_flight) > self._late and (arrived := self._in_flight.popleft()):
             self.filters.hear(arrived)
+
+
+def _rounded(messages: Messages) -> Messages:
+    tracks, notes = messages.tracks, messages.notes.items()
+    try:
+        numbers = round_pairs(tracks.means, tracks.information)
+        rounded = {
+            k: note._replace(sightings=rounded_sightings(note.sightings)) for k, note in notes
+        }
+    except (ValueError, OverflowError):  # Such a message goes in format 2.
+        return messages
+    means, information = restore_pairs(numbers, tracks.means.shape[1])
+    return replace(
+        messages, tracks=replace(tracks, means=means, information=information), notes=rounded
+    )

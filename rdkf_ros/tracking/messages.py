@@ -51,6 +51,8 @@ class Messages:
         None  # With several targets: each sensor's last scan that the sender knows.
     )
 
+    sizes: Ints | None = None  # At least the bytes of each. None if each fits one packet.
+
     def by_track(self, column: np.ndarray) -> np.ndarray:
         """A column of the messages, with an entry for each of their tracks."""
         return column if self.counts is None else column.repeat(self.counts)

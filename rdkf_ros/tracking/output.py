@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags
+from rdkf_ros.common.arrays import Flags, Ints
 from rdkf_ros.filtering.pairs import Wiring
 from rdkf_ros.network.network import Network
 from rdkf_ros.tracking.management.leases import Leases
@@ -52,6 +52,10 @@ class Output:
         nothing = np.zeros((count, size)), np.zeros((count, size, size)), self._nobody
         agilities = table.agilities[rows] if self._learns else None
         return Fused(*nothing, lost, np.zeros(count), targets, agilities)
+
+    def take_over(self, old: "Output", before: Ints, after: Ints) -> None:
+        self._located = old._located
+        self.witnesses.take_over(old.witnesses, before, after)
 
     def reset(self, node: int, *, to_prior: bool) -> None:
         self.witnesses.reset(node)

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -46,7 +47,7 @@ class Rules:
         self.has_curved_sensors = any(not s.model.is_linear for s in network.sensors.values())
         # The last slot is for the pairs that name no sources, as those of release 0.1.0.
         self.slot_count = min(len(self.sensors), MOST_SOURCES) + 1
-        self.roster_id = zlib.crc32(" ".join(self.sensors).encode()) or 1
+        self.roster_id = roster_id_of(self.sensors)
         # For each slot, how many values its sensor measures.
         first = self.sensors[:MOST_SOURCES]
         sizes = [len(network.sensors[name].columns) for name in first]
@@ -96,6 +97,11 @@ class Rules:
         return tuple(" or ".join(self.sensors[k::MOST_SOURCES]) for k in marked) or (
             "other sensors",
         )
+
+
+def roster_id_of(sensors: Sequence[str]) -> int:
+    """The fingerprint of a *roster*: the sorted names of a network's sensors."""
+    return zlib.crc32(" ".join(sensors).encode()) or 1
 
 
 @lru_cache(maxsize=16)

@@ -5,6 +5,7 @@ import numpy as np
 from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.filtering.pairs import Wiring
 from rdkf_ros.network.network import Network
+from rdkf_ros.tracking.compact.send_queue import SendQueue
 from rdkf_ros.tracking.initiation.from_rays import RayInitiator
 from rdkf_ros.tracking.management.manager import Manager
 from rdkf_ros.tracking.messages import Messages, Note
@@ -27,42 +28,57 @@ class Sender:
         step: int,
     ) -> None:
         self._network, self._table, self._rules = network, table, rules_of(network)
-        self._count, self._tolerances, self._has_names = (
-            wiring.count,
-            tolerances,
-            network.has_many_targets,
-        )
+        self._count, self._tolerances = wiring.count, tolerances
+        self._has_names = network.has_many_targets
         self._leases, self._searches, self._rays = manager.leases, manager.searches, rays
         self.radio = Transmitter(network, wiring, step)
+        self.queue = SendQueue(network, wiring, table, manager.leases)
         self.trigger = Trigger(network, table, self.radio)
         self._wanted: Flags = np.zeros(0, bool)
+        self._nodes = [network.nodes[k] for k in wiring.subjects[: wiring.count].tolist()]
 
     def senders(self, step: int) -> Ints:
         table, radio = self._table, self.radio
         self._wanted = wanted = self._wanted_tracks(step) if table.count else np.zeros(0, bool)
         if self._has_names or table.rivals:
             wanted = np.bincount(table.nodes[wanted], minlength=self._count) > 0
-            wanted[self._rays.waiting()] = True
+        if waiting := [*self._rays.waiting(), *self.queue.packer.waiting, *self.queue.reserved]:
+            wanted = wanted.copy()
+            wanted[waiting] = True
         if (due := radio.due(step, self._is_busy)) is not None:
             wanted = wanted | due
         return (radio.budget.grant(wanted) if radio.budget else wanted).nonzero()[0]
 
     def messages(self, senders: Ints, step: int) -> Messages:
-        table, radio, rows, counts = self._table, self.radio, senders, None
+        table, rows, counts, sizes = self._table, senders, None, None
+        notes = self._notes(senders, step)
         if self._has_names or table.rivals:
             rows = self._rows_to_send(senders)
             counts = np.bincount(table.nodes[rows], minlength=self._count)[senders]
+        if self.queue.may_overflow(counts, notes):
+            rows, sizes = self.queue.packed(senders, rows, notes, step)
+            counts = np.bincount(table.nodes[rows], minlength=self._count)[senders]
         tracks, holds = self.trigger.send(rows, step)
+        table.waits[rows] = 0
         if self._has_names:
             tracks.names = [table.keys[row][1] for row in rows.tolist()]
-        promises = radio.promise(senders, self._is_busy(step), step)
-        sightings, unheard = self._searches.take_outboxes(senders), radio.unheard(senders, step)
+        promises = self.radio.promise(senders, self._is_busy(step), step)
+        head = senders, np.full(len(senders), step), self._tolerances[senders], promises
+        return Messages(*head, counts, tracks, holds, notes, None, sizes)
+
+    def _notes(self, senders: Ints, step: int) -> dict[int, Note]:
+        sightings, unheard = (
+            self._searches.take_outboxes(senders),
+            self.radio.unheard(senders, step),
+        )
         for node in self._rays.waiting():
             for place in (senders == node).nonzero()[0].tolist():
                 sightings[place] = sightings.get(place, ()) + self._rays.take_outbox(node)
-        notes = {k: Note(sightings.get(k, ()), unheard.get(k, ())) for k in {*sightings, *unheard}}
-        head = senders, np.full(len(senders), step), self._tolerances[senders], promises
-        return Messages(*head, counts, tracks, holds, notes)
+        # Those whose files list a guest may think that this node hears it.
+        for place, node in enumerate(senders.tolist() if self._network.guests else ()):
+            if names := [n for n in self._network.guests if n not in self._nodes[node].hears]:
+                unheard[place] = (*names, *unheard.get(place, ()))
+        return {k: Note(sightings.get(k, ()), unheard.get(k, ())) for k in {*sightings, *unheard}}
 
     def _wanted_tracks(self, step: int) -> Flags:
         table, wanted = self._table, self.trigger.wanted(step)

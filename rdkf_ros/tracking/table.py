@@ -11,6 +11,10 @@ from rdkf_ros.tracking.rules import rules_of
 from rdkf_ros.tracking.tracks import ANONYMOUS, SOURCES, Tracks, joined, unfed
 
 Key = tuple[int, str, int]  # Of a target: the node, the name, and whether that is made up.
+_OWN_COLUMNS = (
+    *("wanted_at", "newest", "news_at", "agilities", "series", "hit_rates", "shown"),
+    *("usual_until", "is_shown", "is_ghost"),
+)
 
 
 class Table:
@@ -43,6 +47,7 @@ class Table:
         self.told: Ints = np.empty(0, np.int64)  # When the listeners last learnt of it.
         self.wanted_at: Ints = np.empty(0, np.int64)  # When it was last shown, named or voted for.
         self.newest: Ints = np.empty(0, np.int64)  # Its newest source, at the last prediction.
+        self.waits: Ints = np.empty(0, np.int64)  # The messages in a row that had no room for it.
         self.news_at: Ints = np.empty(0, np.int64)  # When that source became known here.
         self.agilities: Floats = np.empty(0)  # The factor on Q of that prediction.
         self.series: Floats = np.empty((0, series.WIDTH))  # Of the node's own sensor.
@@ -137,6 +142,27 @@ class Table:
             self.series[node], self.newest[node], self.usual_until[node] = 0.0, NEVER, NEVER
             self.may_be_vague = True
 
+    def take_over(self, old: "Table", before: Ints, after: Ints) -> None:
+        """Fill a new table with the tracks of one whose slots `before` are now `after`.
+
+        What the neighbours have and sent is forgotten, so all tracks are sent again.
+        """
+        tracks, marks = self.blank(old.count), slice(SOURCES.stop, None)
+        tracks.means, tracks.information = old.own.means, old.own.information
+        tracks.records[:, after], tracks.records[:, marks] = (
+            old.sources[:, before],
+            old.own.records[:, marks],
+        )
+        tracks.levels[:, after], self.scans[:, after] = (
+            old.own.levels[:, before],
+            old.scans[:, before],
+        )
+        self._rebuild(np.arange(self.count), old.keys[self.count :])
+        self.own.put(slice(None), tracks)
+        for name in _OWN_COLUMNS:
+            setattr(self, name, getattr(old, name))
+        self.delete(old.is_deleted.nonzero()[0])
+
     def _rebuild(self, kept: Ints, added: list[Key]) -> None:
         old_count, count = self.count, len(kept) + len(added)
         if len(kept) == old_count:
@@ -151,6 +177,7 @@ class Table:
         self.nodes = extended(self.nodes, [key[0] for key in added])
         self.told, self.wanted_at = extended(self.told, NEVER), extended(self.wanted_at, NEVER)
         self.newest, self.news_at = extended(self.newest, NEVER), extended(self.news_at, NEVER)
+        self.waits = extended(self.waits, 0)
         self.agilities, self.series = extended(self.agilities, 1), extended(self.series, 0)
         self.shown, self.usual_until = extended(self.shown, 0), extended(self.usual_until, NEVER)
         self.is_urgent, self.is_shown = (

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+import numpy as np
+
 from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.filtering.pairs import Wiring
 from rdkf_ros.network.network import Network
@@ -14,6 +16,7 @@ from rdkf_ros.tracking.messages import Fused, Messages, Refused, Scans, Sighting
 from rdkf_ros.tracking.output import Output
 from rdkf_ros.tracking.predictor import Predictor
 from rdkf_ros.tracking.reliability.faults import Fault, Kind
+from rdkf_ros.tracking.rules import rules_of
 from rdkf_ros.tracking.sender import Sender
 from rdkf_ros.tracking.table import Table
 
@@ -103,9 +106,26 @@ class Tracker:
             found += self._scans.paces[node].faults() if node in self._scans.paces else []
             found += self._manager.room.faults(node, name, step)
             found += self._output.witnesses.faults(node) + self._output.twins.faults(node, step)
+        found += self._sender.queue.faults(node, step)
         # In a tie one side is refused, which does not show that it is the one at fault.
         is_tied = any(fault.kind == Kind.TIE for fault in found)
         return found if is_tied else self.monitors.faults(node) + found
+
+    def reserve(self, sizes: dict[int, int]) -> None:
+        """These nodes send at this step, and leave so many bytes of their messages free."""
+        self._sender.queue.reserved = sizes
+
+    def take_over(self, old: "Tracker") -> None:
+        """Go on where the same nodes' tracker left off, in a network whose guests have changed."""
+        before, after = rules_of(old._network).slots, rules_of(self._network).slots
+        moves = [(before[name], after[name]) for name in before.keys() & after.keys()]
+        slots = np.array([*moves, (-1, -1)]).T
+        self._table.take_over(old._table, *slots)
+        self._output.take_over(old._output, *slots[:, :-1])
+        self._corrector.learner.take_over(old._corrector.learner)
+        self._scans.paces = old._scans.paces
+        self._scans.rays.take_over(old._scans.rays)
+        self._sender.radio.budget = old._sender.radio.budget
 
     def strictness(self, node: int) -> float:
         budget = self._sender.radio.budget

@@ -74,7 +74,7 @@ class Updater:
         """For late measurements: the covariances without the motion since their stamps that no
         measurement has seen, the agilities that are left, and the covariances of that motion.
 
-        Where all measurements are late, this makes the correction exact. Taking that motion as
+        Where all measurements are late, this is all but exact. Taking that motion as
         their noise would count it twice, and the track would lag.
         """
         covariances = linalg.inverse(information)

@@ -48,6 +48,7 @@ def play(
     refused: RefusalLog | None = None,
     reports: SensorReports | None = None,
     counts_bytes: bool = False,
+    rounds: bool = True,
     radio: Radio = PERFECT_RADIO,
     seed: int = 0,
 ) -> Iterator[Frame]:
@@ -60,7 +61,13 @@ def play(
     first_step = model.nearest_step(waiting[0])
     tolerances, sightings = node_tolerances(network), _Sightings()
     nodes = RadioNetwork(
-        network, tolerances, first_step=first_step, radio=radio, seed=seed, links=counts_bytes
+        network,
+        tolerances,
+        first_step=first_step,
+        radio=radio,
+        seed=seed,
+        links=counts_bytes,
+        rounds=rounds,
     )
     filters = nodes.filters
     while waiting:

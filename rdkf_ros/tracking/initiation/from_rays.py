@@ -101,6 +101,9 @@ class RayInitiator:
         outbox, own.outbox = own.outbox, {}
         return tuple(sighting for some in outbox.values() for sighting in some)
 
+    def take_over(self, old: "RayInitiator") -> None:
+        self._nodes = {node: _Node(own.tracklets) for node, own in old._nodes.items()}
+
     def reset(self, node: int) -> None:
         self._nodes.pop(node, None)
 

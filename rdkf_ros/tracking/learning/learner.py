@@ -77,6 +77,9 @@ class Learner:
         state = self.sensors[node]
         return series.level_of(state.item(noise.TYPICAL)) if state[noise.SERIES_COUNT] else 0
 
+    def take_over(self, old: "Learner") -> None:
+        self.sensors[...], self.offsets = old.sensors, old.offsets
+
     def reset(self, node: int) -> None:
         self.sensors[node] = noise.starting_states(1)
         self.offsets.reset(node)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Flags, Floats
+from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.network.network import Network
 from rdkf_ros.tracking.reliability.views import views_of
 from rdkf_ros.tracking.rules import MOST_SOURCES, rules_of
@@ -45,6 +45,11 @@ class Coverage:
         for slot in self.has_view.nonzero()[0].tolist():
             found[:, slot] = self._views.sees(self._names[slot], means)
         return found
+
+    def take_over(self, old: "Coverage", before: Ints, after: Ints) -> None:
+        self._reaches[:, after], self._looks = old._reaches[:, before], old._looks
+        for own, its in ((self.expected, old.expected), (self.agreed, old.agreed)):
+            own[np.ix_(after, after)] = its[np.ix_(before, before)]
 
     def look(self, means: Floats, is_fed: Flags, is_expected: Flags) -> None:
         """Learn from the tracks, given which sensors feed each, and which should."""

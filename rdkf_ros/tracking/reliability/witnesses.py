@@ -59,10 +59,16 @@ class Witnesses:
             denials = (denies & (coverage.has_view | _agree(coverage))).sum(axis=1)
             table.is_ghost[some] = is_suspect[places] & (denials > backers[places])
             if is_time:
-                self._is_outvoted[node] = (_denials(coverage).T & _agree(coverage)).sum(1) >= 2
+                self._is_outvoted[node] = _are_outvoted(coverage)
         # A sensor that is mostly denied is not believed where nobody can check it either.
         is_backed = (is_fed & ~self._is_outvoted[nodes]).any(axis=1)
         table.is_ghost[rows[(backers > 0) & ~is_backed]] = True
+
+    def take_over(self, old: "Witnesses", before: Ints, after: Ints) -> None:
+        """The slots `before` of that one are `after` here."""
+        self._is_outvoted[:, after] = old._is_outvoted[:, before]
+        for node, coverage in old._coverages.items():
+            self._coverage(node).take_over(coverage, before, after)
 
     def reset(self, node: int) -> None:
         self.scans[node], self._is_outvoted[node] = NEVER, False
@@ -112,6 +118,13 @@ class Witnesses:
 def _denials(coverage: Coverage) -> Flags:
     """[a, b] says that a has missed most of b's tracks that it should have seen."""
     return (coverage.expected > MEMORY / 2) & (coverage.agreed < coverage.expected / 2)
+
+
+def _are_outvoted(coverage: Coverage) -> Flags:
+    """Whether more credible sensors deny each one's tracks than see them, itself included."""
+    agrees = coverage.agreed > CREDIBLE * coverage.expected
+    np.fill_diagonal(agrees, True)
+    return (_denials(coverage).T & _agree(coverage)).sum(axis=1) > (agrees & agrees.T).sum(axis=1)
 
 
 def _agree(coverage: Coverage) -> Flags:

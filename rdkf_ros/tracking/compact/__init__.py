@@ -1,0 +1,1 @@
+"""Tracks and sightings as few whole numbers, and what fits into one message."""
