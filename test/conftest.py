@@ -31,13 +31,13 @@ settings.load_profile("seeded")
 
 
 class SkipWithoutPip:
-    """The last resort of an import: it skips whatever needs a library that apt does not have."""
+    """The last resort of an import: it skips whatever needs a library that apt may not have."""
 
-    LIBRARIES = ("filterpy", "mcap", "motmetrics", "rosbags", "stonesoup")
+    LIBRARIES = ("cv2", "filterpy", "mcap", "motmetrics", "rosbags", "stonesoup")
 
     def find_spec(self, name, *_):
         if name in self.LIBRARIES:
-            pytest.skip(f"needs `pip install {name}`", allow_module_level=True)
+            pytest.skip(f"needs the module {name}", allow_module_level=True)
 
 
 # Only `colcon test` sets it. Anywhere else a missing library is an error.
@@ -45,10 +45,20 @@ if os.environ.get("RDKF_TEST_WITHOUT_PIP"):
     sys.meta_path.append(SkipWithoutPip())
 
 
-def pytest_collect_file(file_path: Path) -> None:
+def require_ros_for(file_path: Path) -> None:
     """Make a missing ROS 2 an error in test/ros, where a skip would pass unnoticed."""
     if ROS_TESTS in file_path.parents:
         require_ros()
+
+
+# pytest passes a hook's arguments by name, and 6 has another name for this one.
+if pytest.__version__.startswith("6."):
+
+    def pytest_collect_file(path: os.PathLike) -> None:
+        require_ros_for(Path(path))
+
+else:
+    pytest_collect_file = require_ros_for
 
 
 @pytest.fixture(scope="session")

@@ -16,7 +16,8 @@ seeds = st.integers(0, 2**32)
 
 
 def covariances(random, count, size, decades=3.0):
-    axes = np.linalg.qr(random.standard_normal((count, size, size)))[0]
+    # One by one, since NumPy 1.21's `qr` takes no stack.
+    axes = np.array([np.linalg.qr(item)[0] for item in random.standard_normal((count, size, size))])
     scaled = axes * 10 ** random.uniform(-decades, 0, (count, 1, size))
     product = scaled @ axes.transpose(0, 2, 1)
     return (product + product.transpose(0, 2, 1)) / 2

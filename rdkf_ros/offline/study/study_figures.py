@@ -38,7 +38,7 @@ def draw_all(study: Study, folder: Path) -> None:
             plot = drawing.add_subplot()
             draw(plot, study)
             if plot.get_legend_handles_labels()[0]:
-                plot.legend(ncols=6, loc="lower center", bbox_to_anchor=(0.5, 1.0))
+                plot.legend(ncol=6, loc="lower center", bbox_to_anchor=(0.5, 1.0))
 
 
 def _over_time(plot: Axes, study: Study, *, measure: int, label: str) -> None:

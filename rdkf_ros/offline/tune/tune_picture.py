@@ -28,4 +28,4 @@ def draw_tuning(tuned: Tuned, budget: float, error_name: str, path: Path) -> Non
         plot.axvline(budget, color="black", linestyle="--", linewidth=1, label="budget")
         top = 2.5 * max(tuned.best.error, tuned.checked.error)
         plot.set(xlabel="share of steps sent", ylabel=error_name, xlim=(0, None), ylim=(0, top))
-        plot.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1.0))
+        plot.legend(ncol=3, loc="lower center", bbox_to_anchor=(0.5, 1.0))
