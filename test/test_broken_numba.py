@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import pytest
 from support import ROOT
@@ -34,3 +35,11 @@ def test_a_broken_numba_falls_back_with_one_line(tmp_path, error):
 def test_a_missing_numba_is_not_worth_a_line():
     result = run(f"import sys; sys.modules['numba'] = None; {INVERT}")
     assert (result.stdout, result.stderr) == ("False [[[1.]]]\n", "")
+
+
+@pytest.mark.skipif(not find_spec("numba"), reason="numba is not installed")
+@pytest.mark.parametrize("before", ["pass", "import coverage"])
+def test_numba_loads_beside_an_old_coverage(tmp_path, before):
+    (tmp_path / "coverage.py").write_text("print('once')")
+    result = run(f"{before}; {INVERT}; import coverage", tmp_path)
+    assert (sorted(result.stdout.splitlines()), result.stderr) == (["True [[[1.]]]", "once"], "")

@@ -1,9 +1,26 @@
 """How the kernels are compiled."""
 
+import sys
 from collections.abc import Callable
+from importlib import import_module
+from types import ModuleType
 from typing import Any, TypeVar
 
-import numba
+
+def _import_numba() -> ModuleType:
+    """Out of sight of `coverage`: numba dies on the old one that apt installs with ROS's tools."""
+    modules: dict[str, Any] = sys.modules
+    coverage = modules.get("coverage")
+    modules["coverage"] = None
+    try:
+        return import_module("numba")
+    finally:
+        del modules["coverage"]
+        if coverage:
+            modules["coverage"] = coverage
+
+
+numba = _import_numba()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
