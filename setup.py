@@ -10,6 +10,8 @@ from setuptools.command.build_py import build_py
 ROOT = Path(__file__).parent
 # The last four are what rdkf_ros.bootstrap generates the messages from.
 SHARED = ["config/**/*", "launch/*.py", "msg/*.msg", "srv/*.srv", "CMakeLists.txt", "package.xml"]
+# That release does not load on the NumPy 1.21 that it claims to take.
+NUMBA = "numba!=0.58.0"
 # Elsewhere the extra installs nothing, and the live commands say why.
 HAS_ROS_WHEELS = (
     'platform_system == "Linux" and platform_machine == "x86_64" and python_version < "3.14"'
@@ -45,9 +47,9 @@ setup(
     install_requires=requirements("base"),
     extras_require={
         # With numba, since the demo's hundred nodes fall behind without it.
-        "ros": [f"{line}; {HAS_ROS_WHEELS}" for line in (*requirements("ros"), "numba")],
+        "ros": [f"{line}; {HAS_ROS_WHEELS}" for line in (*requirements("ros"), NUMBA)],
         "bags": ["mcap", "rosbags"],
-        "fast": ["numba"],
+        "fast": [NUMBA],
         "test": requirements("test"),
     },
     cmdclass={"build_py": BuildWithShare},

@@ -14,6 +14,7 @@ from rdkf_ros.bootstrap.layout import share_directory
 from rdkf_ros.bootstrap.steps import announce, exclusive, run_tool
 from rdkf_ros.bootstrap.wheels import prepend
 from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.common.installing import install_command
 from rdkf_ros.process_control import all_cores
 
 
@@ -90,9 +91,8 @@ def _find_tool(chosen: str | None, *usual: str) -> str | None:
 def _build(share: Path, prefix: Path) -> None:
     cmake, ninja = _find_tool(None, "cmake"), _find_tool(None, "ninja")
     if not cmake or not (ninja or _find_tool(None, "make")):
-        raise RdkfError(
-            "generating the ROS 2 messages needs CMake, and Ninja or Make: pip install cmake ninja"
-        )
+        cure = install_command("cmake", "ninja")
+        raise RdkfError(f"generating the ROS 2 messages needs CMake, and Ninja or Make: {cure}")
     # Built under another name and then renamed, so that a prefix that exists is complete.
     staging = prefix.with_name("messages-unfinished")
     shutil.rmtree(staging, ignore_errors=True)
