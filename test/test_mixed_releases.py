@@ -46,6 +46,8 @@ def release(tmp_path_factory):
         pytest.skip("this copy has no history")
     folder = tmp_path_factory.mktemp("release")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    arrays = folder / "rdkf_ros" / "common" / "arrays.py"  # NumPy 1.21 cannot read this annotation.
+    arrays.write_bytes(arrays.read_bytes().replace(b"np.floating[Any]", b"np.floating"))
     return folder
 
 

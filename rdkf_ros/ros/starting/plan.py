@@ -17,6 +17,7 @@ from rdkf_ros.bootstrap.steps import announced_if_slow
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.choices import MOTIONS, PRESETS
 from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.common.installing import install_command
 from rdkf_ros.config.assumptions import structural_faults, why_never_silent
 from rdkf_ros.config.reader import load_network, override_filter
 from rdkf_ros.config.trajectory import load_trajectory
@@ -157,7 +158,8 @@ class Plan:
                 f"parameter_services:=false and diagnostics_period:={CROWDED_DIAGNOSTICS_PERIOD}"
             )
         if not linalg.COMPILED and most > NODES_PER_PROCESS:
-            lines.append("without numba so many nodes may fall behind; `pip install numba` helps")
+            cure = install_command("numba")
+            lines.append(f"without numba so many nodes may fall behind; to add it: {cure}")
         return lines
 
 

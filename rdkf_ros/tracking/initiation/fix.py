@@ -92,7 +92,7 @@ class Initiator:
             costs += np.minimum(speeds, 2 * self._gates[1] * counts.mean())
         found: list[Fix] = []
         is_new = np.ones(len(states), bool)
-        for place in np.argsort(costs).tolist():
+        for place in np.argsort(costs, kind="stable").tolist():
             if not costs[place] < (found[0].cost + self._gates[1] if found else np.inf):
                 break
             if is_new[place]:
