@@ -1,6 +1,6 @@
 """Five hosts with one process each, in network namespaces, with real packet loss between them.
 
-sudo -E ./run python benchmarks/deployment.py [traffic|links|clocks|memory…]
+sudo -E ./run python benchmarks/deployment.py [traffic|crowd|links|clocks|memory…]
 
 It needs iproute2, nftables and faketime, and takes about 12 minutes.
 """
@@ -14,10 +14,11 @@ import time
 from pathlib import Path
 
 import numpy as np
-from geometry_msgs.msg import PointStamped
+from geometry_msgs.msg import Point, PointStamped, Pose, PoseArray
 from namespaces import BASE, Hosts
-from observer import Observer, cost
+from observer import Observer, TrackLog, cost
 
+from rdkf_ros import load_network
 from rdkf_ros.ros.serialisation.conversions import set_stamp
 
 NETWORK = """\
@@ -28,6 +29,17 @@ nodes:
   b: {{hears: [a, c]}}
   c: {{sensor: {{axes: xz, sigma: 0.1}}, hears: [b, d]}}
   d: {{sensor: {{axes: yz, sigma: 0.1}}, hears: [c, e]}}
+  e: {{hears: [d, a]}}
+"""
+CROWD = """\
+period: {period}
+targets: many
+model: {{axes: xy}}
+nodes:
+  a: {{sensor: {{sigma: 0.1, topic: /a/scan}}, hears: [e, b]}}
+  b: {{hears: [a, c]}}
+  c: {{sensor: {{sigma: 0.1, topic: /c/scan}}, hears: [b, d]}}
+  d: {{sensor: {{sigma: 0.1, topic: /d/scan}}, hears: [c, e]}}
   e: {{hears: [d, a]}}
 """
 NAMES, SENSORS, RELAY = "abcde", "acd", "b"
@@ -90,11 +102,11 @@ class Team:
         self.observer.reports.pop(name, None)
         self.processes[name] = subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL)
 
-    def restart_all(self, *parameters, period=0.1, offsets=None, is_seen=True):
+    def restart_all(self, *parameters, period=0.1, offsets=None, is_seen=True, text=NETWORK):
         self.stop()
         self.is_seen = is_seen
         self.offsets = offsets or {}
-        self.file.write_text(NETWORK.format(period=period))
+        self.file.write_text(text.format(period=period))
         self.hosts.set_radio()
         for name in NAMES:
             self.start(name, *parameters)
@@ -186,6 +198,40 @@ def links(team):
     team.time_recovery("the partition healed")
 
 
+def crowd(team, count=30):
+    """Anonymous targets on circles of their own, all of which each sensor sees."""
+
+    def truth(stamp):
+        return {
+            k: path(stamp / 1e9 + k)[:2] + np.array([8 * (k % 6), 6 * (k // 6)])
+            for k in range(count)
+        }
+
+    def measure():
+        for publisher in cameras:
+            scan, stamp = PoseArray(), time.time_ns()
+            for x, y in team.random.normal(list(truth(stamp).values()), 0.1).tolist():
+                scan.poses.append(Pose(position=Point(x=x, y=y)))
+            set_stamp(scan.header, stamp)
+            publisher.publish(scan)
+
+    node = team.observer.node
+    cameras = [node.create_publisher(PoseArray, f"/{name}/scan", 5) for name in SENSORS]
+    timer = node.create_timer(0.1, measure)
+    team.restart_all(is_seen=False, text=CROWD)
+    log = TrackLog(team.observer, load_network(team.file))
+    for loss in (0, 20):
+        team.hosts.set_radio(loss)
+        for heard in log.messages.values():
+            heard.clear()
+        team.observer.wait(1.5 * LAP)
+        rate, found = team.hosts.bytes_sent() / 1.5 / LAP / len(NAMES), log.scores(truth, 1.0)
+        print(
+            f"{count} targets, {loss}% loss: MOTA {found['mota']:.3f}, {rate:,.0f} bytes a second"
+        )
+    node.destroy_timer(timer)
+
+
 def clocks(team):
     team.restart_all(offsets={"a": 0.03, "d": 0.03})
     team.run_laps("default, two clocks 30 ms ahead", 2)
@@ -224,7 +270,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         team = Team(Hosts(os.environ["RDKF_NAMESPACES"], NAMES), Path(scratch))
         try:
-            parts = {part.__name__: part for part in (traffic, links, clocks, memory)}
+            parts = {part.__name__: part for part in (traffic, crowd, links, clocks, memory)}
             for name in sys.argv[1:] or parts:
                 parts[name](team)
         finally:

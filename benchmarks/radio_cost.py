@@ -52,9 +52,7 @@ def draw(results, path):
             column[0].set_title(name)
         for plot in plots[:, 0]:
             plot.set_ylabel("RMS error (m)")
-        drawing.legend(
-            *plots[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3
-        )
+        drawing.legend(*plots[0, 0].get_legend_handles_labels(), loc="outside lower center", ncol=3)
 
 
 if __name__ == "__main__":

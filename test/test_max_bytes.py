@@ -1,11 +1,15 @@
 """Messages of a bounded size."""
 
+import re
+import subprocess
+import sys
 from collections import Counter
 
 import numpy as np
 import pytest
 from support import (
     PAIR,
+    ROOT,
     all_hear_all,
     anchor,
     camera,
@@ -75,7 +79,7 @@ def test_no_track_starves(is_named):
 
 def test_the_track_that_has_strayed_goes_first():
     network = many(ring(camera(), None, max_bytes=240, learn=False, alpha=0))
-    rows = [(t, "n0", [9 * k, 0.0], f"tag{k}") for t in seconds(0, 5) for k in range(1, 10)]
+    rows = [(t, "n0", [9 * k, 0.0], f"tag{k}") for t in seconds(0, 5) for k in range(1, 25)]
     rows += [(t, "n0", [0.2 * np.sin(6 * t), 5.0], "zigzag") for t in seconds(0, 5)]
     sent = Counter(
         name for pairs in run_apart(network, rows).pairs[20:] for name in names_in(pairs["n0"])
@@ -110,3 +114,10 @@ def test_a_name_that_cannot_fit_gets_a_warning():
 def test_a_bound_that_leaves_no_room(tmp_path):
     with pytest.raises(RdkfError, match=r"max_bytes: leaves no room.*at least \d+"):
         load_network(write(tmp_path, PAIR + "filter: {max_bytes: 60}"))
+
+
+def test_the_example_over_udp():
+    command = sys.executable, ROOT / "examples" / "udp.py", "3"
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    distances = [float(re.search(r"is (\S+) m from", line)[1]) for line in lines]
+    assert distances == pytest.approx([5] * 3, abs=1)

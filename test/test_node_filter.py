@@ -293,7 +293,7 @@ def test_separate_nodes_equal_the_batched_network(late):
         assert [pair is not None for pair in history[k].values()] == expected.sent[k].tolist()
         for node, mean in zip(nodes.values(), expected.means[k], strict=True):
             for pair in filter(None, map(history[k - late].get, node.hears) if k >= late else ()):
-                node.add_pair(pair)
+                node.add_pair(InfoPair.from_bytes(pair.to_bytes()))
             estimate = node.finish_step()
             np.testing.assert_allclose(estimate.mean if estimate else np.nan, mean, atol=1e-8)
 

@@ -101,7 +101,11 @@ class Network:
     def hears_guests(self, name: str) -> bool:
         """With open members, a node that hears all that are listed hears any other too."""
         heard = set(self.node(name).hears).difference(self.guests)
-        return self.is_open and len(heard) == len(self.nodes) - len(self.guests) - 1
+        return (
+            self.is_open
+            and not self.settings.is_paper
+            and len(heard) == len(self.nodes) - len(self.guests) - 1
+        )
 
     def with_guests(self, sensors: dict[str, Sensor | None], heard: list[str]) -> "Network":
         """A file's network with further nodes. Of those not `heard`, only others tell."""

@@ -125,7 +125,8 @@ def test_packets(pair, appendix):
     pair = replace(pair, roster_id=7, appendix=appendix, unconfirmed=(min(pair.source_ages),) * 3)
     message = deserialize_message(pair_messages.write_packet(pair, TIME_NS, "map"), Packet)
     assert bytes(message.data) == pair.to_bytes()
-    assert plain(pair_messages.read_packet(serialize_message(message))) == plain(pair)
+    read = pair_messages.read_packet(serialize_message(message))
+    assert plain(read) == plain(InfoPair.from_bytes(pair.to_bytes()))
     assert pair_messages.read_packet(serialize_message(Packet())) is None
 
 

@@ -159,7 +159,7 @@ class CentralFilter:
             np.linalg.inv(np.linalg.cholesky(s.observation.noise)) for s in recent
         ]
         costs = np.log1p(np.concatenate(linearise(guesses, plain)[0], axis=1) ** 2).sum(axis=1)
-        starts = guesses[np.argsort(costs)[: 1 if is_linear else STARTS]]
+        starts = guesses[np.argsort(costs, kind="stable")[: 1 if is_linear else STARTS]]
         _, state = min((fit(start, plain, "soft_l1") for start in starts), key=lambda f: f[0])
         whiteners = whiten(state)
         _, state = fit(state, whiteners, "cauchy")

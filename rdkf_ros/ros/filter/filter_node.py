@@ -19,6 +19,7 @@ from rdkf_ros.node.info_pair import InfoPair
 from rdkf_ros.node.local_filter import LocalFilter
 from rdkf_ros.node.schedule import Schedule
 from rdkf_ros.ros.filter.estimate_topics import EstimateTopics
+from rdkf_ros.ros.filter.guest_topics import GuestTopics
 from rdkf_ros.ros.filter.pair_topics import PairPublisher, PairSubscription
 from rdkf_ros.ros.filter.reporter import Reporter
 from rdkf_ros.ros.filter.sensor_input import SensorInput
@@ -27,7 +28,7 @@ from rdkf_ros.ros.filter.tolerances import ToleranceClient
 from rdkf_ros.ros.hosting.base import Deliveries, HostedNode
 from rdkf_ros.ros.starting.plan import CROWDED, CROWDED_DIAGNOSTICS_PERIOD, Process
 
-# Seconds between looks for a sensor's publisher or the tolerance service, and for anything else.
+# Seconds between looks for a sensor's publisher, guests or the tolerance service, and for the rest.
 SEARCH_PERIOD, LOOK_PERIOD = 0.1, 1.0
 UNREADABLE = Refusal("pair_unreadable", "a pair could not be decoded")
 
@@ -52,6 +53,9 @@ class FilterNode(HostedNode):
 
         self.pairs = PairPublisher(self, network, name)
         self._links = [PairSubscription(self, network, sender, self._hear) for sender in spec.hears]
+        self._guests = (
+            GuestTopics(self, network, self._hear) if network.hears_guests(name) else None
+        )
         self.estimates = EstimateTopics(
             self, network, name, options["child_frame"], publish_tf=options["publish_tf"]
         )
@@ -90,7 +94,9 @@ class FilterNode(HostedNode):
             self._reporter.complain(now, fault, level)
         for link in self._links:
             link.choose_topic()
-        is_searching = self._asking or (self.input and not self.input.is_subscribed)
+        if self._guests:
+            self._guests.look()
+        is_searching = self._asking or self._guests or (self.input and not self.input.is_subscribed)
         pause = min(SEARCH_PERIOD if is_searching else LOOK_PERIOD, self._report_period)
         if pause == self._report_period or now > self._reported + self._report_period - pause / 2:
             self._reported = now
@@ -164,11 +170,12 @@ class FilterNode(HostedNode):
 
     def _values(self, batch: NodeBatch, row: int) -> dict[str, str]:
         local, sensor = self.local, self.input
+        guests = self._guests.links.values() if self._guests else ()
         values = counters(batch, row, sensor.clock_offset if sensor else None) | {
             "missed deadlines": str(self._missed),
             "preset": local.network.settings.preset,
             "tolerance": repr(local.tolerance),
-            "neighbours connected": str(sum(link.is_connected for link in self._links)),
+            "neighbours connected": str(sum(link.is_connected for link in (*self._links, *guests))),
             "listeners": str(self.pairs.listeners),
             "estimate listeners": str(self.estimates.listeners),
         }

@@ -46,7 +46,7 @@ class RayMatcher:
         Where a ray fits two places about as well, neither is taken: one of them would be a ghost.
         """
         found = self._fit(np.argwhere(self._owners[:, None] < self._owners))
-        found = found.take(found.costs.argsort()[:MOST_GUESSES])
+        found = found.take(found.costs.argsort(kind="stable")[:MOST_GUESSES])
         if len(found.costs):
             found = self._fit(np.unique(self._with_others(found), axis=0))
         sizes = (found.members >= 0).sum(axis=1)

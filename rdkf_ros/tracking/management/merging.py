@@ -33,7 +33,7 @@ class Merger:
         if not len(near := (gaps <= self._likely).nonzero()[0]):
             return
         is_dormant, leases = self._leases.is_dormant(step), self._leases.lengths()
-        for place in near[gaps[near].argsort()].tolist():
+        for place in near[gaps[near].argsort(kind="stable")].tolist():
             old, young = sorted((first.item(place), second.item(place)), key=self._precedence)
             if table.is_deleted[old] or table.is_deleted[young]:
                 continue
