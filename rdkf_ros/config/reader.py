@@ -66,6 +66,10 @@ def _check_size(document: Document) -> None:
 
 def _check_many_targets(document: Document) -> None:
     data = document.data
+    if data.get("members") == "open" and (data.get("filter") or {}).get("preset") == "paper":
+        raise document.error(
+            ("members",), "the paper's network is fixed; remove this or the preset"
+        )
     if data.get("targets") != "many":
         return
     if data.get("prior"):

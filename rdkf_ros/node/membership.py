@@ -84,7 +84,8 @@ class Membership:
         """Forget those that have left. Returns whether the network has changed."""
         for name, guest in list(self._guests.items()):
             if guest.seen_at < step - self._patience:
-                self._has_changed = bool(self._guests.pop(name))
+                del self._guests[name]
+                self._has_changed, self._rosters = True, Rosters()  # It may return as another.
             elif NEVER < guest.heard_at < step - self._patience:
                 self._has_changed, guest.heard_at = True, NEVER
         if not self._has_changed:
