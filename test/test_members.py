@@ -152,3 +152,15 @@ def test_guests_are_limited_and_leave_nothing_behind(tmp_path):
     assert reasons == {"pair_no_room"}
     assert "n1_0" not in node.hears
     assert counts[1] < counts[0] + 500
+
+
+def test_the_tracks_of_a_guest_that_is_forgotten_come_to_an_end(tmp_path):
+    team = Team(tmp_path, OPEN + MANY + "filter: {heartbeat: 0.1}\n")
+    team.start(["a"])
+    team.start(["new"])
+    team.run(20, in_two_rooms)
+    before = set(team.shown()["a"])
+    del team.nodes["new"]
+    team.run(100, in_two_rooms)
+    team.run(10, lambda name, time: [walker(time), (20, 0.1 * time)])
+    assert len(team.shown()["a"].keys() - before) == 1

@@ -157,6 +157,8 @@ class Table:
             old.own.levels[:, before],
             old.scans[:, before],
         )
+        # Sensors that have left join the last slot, since a track's age counts from its sources.
+        tracks.records[:, after[-1]] = np.delete(old.sources, before[:-1], axis=1).max(axis=1)
         self._rebuild(np.arange(self.count), old.keys[self.count :])
         self.own.put(slice(None), tracks)
         for name in _OWN_COLUMNS:

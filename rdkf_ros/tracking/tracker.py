@@ -119,7 +119,8 @@ class Tracker:
         """Go on where the same nodes' tracker left off, in a network whose guests have changed."""
         before, after = rules_of(old._network).slots, rules_of(self._network).slots
         moves = [(before[name], after[name]) for name in before.keys() & after.keys()]
-        slots = np.array([*moves, (-1, -1)]).T
+        lasts = tuple(rules_of(tracker._network).slot_count - 1 for tracker in (old, self))
+        slots = np.array([*sorted(set(moves)), lasts]).T
         self._table.take_over(old._table, *slots)
         self._output.take_over(old._output, *slots[:, :-1])
         self._corrector.learner.take_over(old._corrector.learner)
