@@ -7,10 +7,12 @@ what few messages have: sightings, unheard neighbours, members and unknown roste
 import math
 import struct
 import zlib
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from rdkf_ros.common.arrays import Ints
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.filtering.pairs import NEVER
 from rdkf_ros.node.info_pair import InfoPair, Member
@@ -34,9 +36,8 @@ def write_compact(pair: InfoPair) -> bytes:
     rows = table.numbers_of(tracks, holds, step)
     if scans is not None and not pair.name:  # It only fills the first place.
         rows = rows[1:]
-    is_used = np.ones(rows.shape[1], bool)
-    is_used[:MARKS] = rows[:, :MARKS].any(axis=0)
-    marks = sum(1 << place for place in is_used[:MARKS].nonzero()[0].tolist())
+    is_used = np.logical_or.reduce(rows[:, :MARKS], axis=0).tolist()
+    marks = sum([1 << place for place in range(MARKS) if is_used[place]])
     notes, text = _notes(pair)
     flags = _HAS_SCANS * (scans is not None) + _HAS_NOTES * bool(notes) + _HOLD * pair.hold
     sender, counts = encoded(pair.sender), (len(pair.q), len(pair.source_ages), len(rows))
@@ -44,7 +45,7 @@ def write_compact(pair: InfoPair) -> bytes:
     parts = (
         np.array([flags, marks, *counts, *counters, len(sender)], np.int64),
         *(() if scans is None else (table.ages_of(scans, step),)),
-        rows[:, is_used].ravel(),
+        rows.take(_columns(marks, rows.shape[1]), 1).ravel(),
         np.array(notes, np.int64),
     )
     text = sender + b"".join(map(encoded, tracks.names)) + text
@@ -84,13 +85,11 @@ def _read(source: Unpacker, model_id: int, roster_id: int) -> InfoPair:
         raise ValueError("its sizes or counters are out of range")
     sender = source.text(length)
     scans = table.steps_of(source.numbers(slots - 1), step) if flags & _HAS_SCANS else None
-    is_used = np.ones(table.table_width(slots, size), bool)
-    is_used[:MARKS] = [marks >> place & 1 for place in range(MARKS)]
-    width = np.count_nonzero(is_used)
-    used, rows = source.numbers(count * int(width)), np.zeros((count, len(is_used)), np.int64)
-    rows[:, is_used] = used.reshape(count, width)
+    columns = _columns(marks % 2**MARKS, width := table.table_width(slots, size))
+    used, rows = source.numbers(count * len(columns)), np.zeros((count, width), np.int64)
+    rows[:, columns] = used.reshape(count, len(columns))
     tracks, holds = table.tracks_of(rows, slots, size, step)
-    tracks.names = list(map(source.text, rows[:, table.NAME_LENGTH].tolist()))
+    tracks.names = source.texts(rows[:, table.NAME_LENGTH].tolist())
     if not count:
         tracks, holds = (
             unfed(np.zeros((1, size)), 1e-18 * np.eye(size)[None], slots),
@@ -110,6 +109,12 @@ def _read(source: Unpacker, model_id: int, roster_id: int) -> InfoPair:
     notes = sightings, tuple(unheard), appendix, tuple(members), tuple(rosters.tolist())
     fields: tuple[Any, ...] = *head, *first, roster_id, promise, others, *notes
     return InfoPair(*fields)
+
+
+@lru_cache(maxsize=256)
+def _columns(marks: int, width: int) -> Ints:
+    """Those of the tracks' table that a message holds."""
+    return np.array([place for place in range(width) if place >= MARKS or marks >> place & 1])
 
 
 def _notes(pair: InfoPair) -> tuple[list[int], bytes]:

@@ -14,7 +14,12 @@ from rdkf_ros.network.network import Network
 from rdkf_ros.node.appendix import has_right_length
 from rdkf_ros.node.info_pair import LONG_AGO, InfoPair, TrackList
 from rdkf_ros.node.pair_tracks import contents_of, record_of
-from rdkf_ros.sensors.sensor import LARGEST_VALUE, is_covariance
+from rdkf_ros.sensors.sensor import (
+    LARGEST_VALUE,
+    LARGEST_VARIANCE,
+    SMALLEST_VARIANCE,
+    is_covariance,
+)
 from rdkf_ros.tracking.diffuse import diffuse_prior_of
 from rdkf_ros.tracking.messages import FOR_EVER, Messages, Note, Sighting
 from rdkf_ros.tracking.rules import MOST_SOURCES, MOST_TRACKS, rules_of
@@ -27,6 +32,7 @@ from rdkf_ros.tracking.tracks import (
 )
 
 LARGEST_TOLERANCE = 1000.0
+_LEAST, _MOST = SMALLEST_VARIANCE, LARGEST_VARIANCE
 
 Fault = tuple[str, str]  # A reason to count by, and the end of a sentence about the pair.
 _NOT_FINITE = ("not_finite", "holds NaN, or numbers of an absurd size")
@@ -187,7 +193,7 @@ class PairReader:
             (seen.values.shape, seen.noise.shape, seen.origin.shape)
             == ((size,), (size, size), (3,))
             and math.hypot(*seen.values.tolist(), *seen.origin.tolist()) < LARGEST_VALUE
-            and is_covariance(seen.noise)
+            and (_LEAST < seen.noise.item() < _MOST if size == 1 else is_covariance(seen.noise))
             and seen.time_ns <= (step + 1) * network.model.period_ns + network.max_age_ns
         )
 

@@ -5,6 +5,7 @@ from rdkf_ros.filtering import linalg
 from rdkf_ros.filtering.pairs import Wiring
 from rdkf_ros.network.network import Network
 from rdkf_ros.tracking import bookkeeping
+from rdkf_ros.tracking.compact import rounding
 from rdkf_ros.tracking.learning import learner
 from rdkf_ros.tracking.messages import Filters
 from rdkf_ros.tracking.paper.filters import PaperFilters
@@ -25,4 +26,5 @@ def warm_up(size: int) -> None:
     linalg.warm_up(size)
     bookkeeping.warm_up()
     learner.warm_up()
+    rounding.warm_up()
     sensor_monitor.warm_up()

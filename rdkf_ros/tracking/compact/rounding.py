@@ -10,11 +10,13 @@ from functools import cache
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Floats, Ints
-from rdkf_ros.tracking.compact.varints import LARGEST
+from rdkf_ros.common.arrays import Floats, Ints, largest
+from rdkf_ros.tracking.compact.backend import compiled
+from rdkf_ros.tracking.compact.varints import LARGEST, from_varints, to_varints
 
 STEPS_PER_OCTAVE, STEPS_PER_SIGMA = 256, 64
 DIGITS = 9  # Of a well-conditioned M. In all, Ω loses about 1%.
+_STEPS = STEPS_PER_OCTAVE, STEPS_PER_SIGMA, DIGITS
 
 
 def width_of(size: int) -> int:
@@ -23,6 +25,17 @@ def width_of(size: int) -> int:
 
 def round_pairs(means: Floats, information: Floats) -> Ints:
     """A row for each pair. Raises ValueError if one is not positive definite, or is too large."""
+    if compiled:
+        numbers: Floats = np.empty((len(means), width_of(means.shape[1])))
+        compiled.round_pairs(*map(np.ascontiguousarray, (means, information)), _STEPS, numbers)
+    else:
+        numbers = _round_pairs(means, information)
+    if len(numbers) and not largest(np.abs(numbers)) < LARGEST:
+        raise ValueError("a pair cannot be rounded")
+    return numbers.astype(np.int64)
+
+
+def _round_pairs(means: Floats, information: Floats) -> Floats:
     size, (rows, columns) = means.shape[1], _below(means.shape[1])
     with np.errstate(all="ignore"):
         roots = np.linalg.cholesky(information)
@@ -38,20 +51,27 @@ def round_pairs(means: Floats, information: Floats) -> Ints:
         excess = (1 + _norms(inverses @ (shapes - exact))) * (1 + (size / STEPS_PER_SIGMA) ** 2 / 8)
         logarithms -= np.ceil(STEPS_PER_OCTAVE * np.log2(excess))[:, None]
         steps = np.rint(means * _per_metre(logarithms, shapes))
-        numbers = np.concatenate((digits[:, None], logarithms, whole[:, rows, columns], steps), 1)
-    if not np.abs(numbers).max(initial=0.0) < LARGEST:
-        raise ValueError("a pair cannot be rounded")
-    return numbers.astype(np.int64)
+    return np.concatenate((digits[:, None], logarithms, whole[:, rows, columns], steps), 1)
 
 
 def restore_pairs(numbers: Ints, size: int) -> tuple[Floats, Floats]:
     """The means and matrices."""
+    if compiled:
+        pairs = np.empty((len(numbers), size)), np.empty((len(numbers), size, size))
+        compiled.restore_pairs(np.ascontiguousarray(numbers), _STEPS, *pairs)
+        return pairs
     (rows, columns), logarithms = _below(size), numbers[:, 1 : 1 + size]
     shapes = np.eye(size)[None].repeat(len(numbers), 0)
     with np.errstate(all="ignore"):  # Absurd numbers are refused with the pair.
         shapes[:, rows, columns] = numbers[:, 1 + size : -size] / np.exp2(numbers[:, :1])
         roots = np.exp2(logarithms / STEPS_PER_OCTAVE)[:, :, None] * shapes
         return numbers[:, -size:] / _per_metre(logarithms, shapes), roots @ roots.transpose(0, 2, 1)
+
+
+@cache
+def warm_up() -> None:
+    numbers = round_pairs(np.ones((1, 1)), np.ones((1, 1, 1)))
+    restore_pairs(from_varints(to_varints(numbers[0]))[None], 1)
 
 
 def _per_metre(logarithms: Floats | Ints, shapes: Floats) -> Floats:

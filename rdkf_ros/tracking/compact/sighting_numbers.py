@@ -13,6 +13,7 @@ from rdkf_ros.tracking.messages import Sighting
 
 STEPS_PER_METRE, STEPS_PER_OCTAVE, STAMP_NS = 10_000, 64, 1000
 _IS_REQUEST, _SENSOR, _TARGET, _ORIGIN = 4, 8, 16, 32  # The bits under them count the values.
+_IDENTITIES = [np.eye(size) for size in range(_IS_REQUEST)]
 _NOTHING = Sighting("", Observation(0, np.empty(0), np.empty((0, 0)), np.zeros(3)), False)
 
 
@@ -54,7 +55,7 @@ def read_sightings(count: int, source: Unpacker) -> tuple[Sighting, ...]:
             sigma = 2 ** (number() / STEPS_PER_OCTAVE)
             values.append(number() * sigma / STEPS_PER_SIGMA)
             variances.append(sigma**2)
-        seen = Observation(time_ns, np.array(values), np.diag(variances), origin)
+        seen = Observation(time_ns, np.array(values), _IDENTITIES[len(values)] * variances, origin)
         found.append(Sighting(sensor, seen, bool(flags & _IS_REQUEST), target))
     return tuple(found[1:])
 

@@ -23,6 +23,7 @@ from rdkf_ros.tracking.tracks import (
 LONG_AGO = 2**16 - 1  # The most steps that an age counts to, which stands for "never" too.
 # A message leaves out the marks that are zero for all its tracks.
 NAME_LENGTH, _KIND, _DOUBT, _BIRTH, _LEAD, _LEASE, MARKS = range(7)
+_SIGNS = np.array([1, -1, -1])  # A seniority is minus a step.
 
 
 def table_width(slots: int, size: int) -> int:
@@ -30,7 +31,7 @@ def table_width(slots: int, size: int) -> int:
 
 
 def encoded(name: str) -> bytes:
-    return name.encode(errors="replace")
+    return name.encode("utf-8", "replace")
 
 
 def numbers_of(tracks: Tracks, holds: Flags, step: int) -> Ints:
@@ -42,7 +43,7 @@ def numbers_of(tracks: Tracks, holds: Flags, step: int) -> Ints:
     marks[:, _BIRTH:] = records[:, SENIORITY : LEASE + 1]
     is_known = marks[:, _BIRTH:] != NEVER
     is_known[:, -1] &= (records[:, LEASE] > step) | (is_anonymous > 0)
-    marks[:, _BIRTH:] = _coded(step + marks[:, _BIRTH:] * (1, -1, -1), is_known)
+    marks[:, _BIRTH:] = _coded(step + marks[:, _BIRTH:] * _SIGNS, is_known)
     parts = marks, ages_of(records[:, SOURCES], step), _coded(levels - STATED_LEVEL, levels > 0)
     return np.concatenate((*parts, round_pairs(tracks.means, tracks.information)), axis=1)
 
@@ -56,7 +57,7 @@ def tracks_of(numbers: Ints, slots: int, size: int, step: int) -> tuple[Tracks, 
     )
     records[:, SOURCES] = steps_of(numbers[:, MARKS : MARKS + slots], step)
     codes = numbers[:, _BIRTH:MARKS]
-    records[:, SENIORITY : LEASE + 1] = np.where(codes, (step - _plain(codes)) * (-1, 1, 1), NEVER)
+    records[:, SENIORITY : LEASE + 1] = np.where(codes, (_plain(codes) - step) * _SIGNS, NEVER)
     records[:, ANONYMOUS] = numbers[:, _KIND] >> 1 & 1
     records[:, SCORE] = CONFIRMED - np.minimum(np.maximum(numbers[:, _DOUBT], 0), CONFIRMED)
     codes = numbers[:, MARKS + slots : end]
@@ -72,7 +73,8 @@ def row_sizes(numbers: Ints) -> Ints:
 
 
 def ages_of(steps: Ints, step: int) -> Ints:
-    return _coded(step - steps, step - steps < LONG_AGO)
+    ages = step + 1 - np.minimum(steps, step)
+    return ages * (ages <= LONG_AGO)
 
 
 def steps_of(ages: Ints, step: int) -> Ints:

@@ -1,8 +1,11 @@
 """Whole numbers in as few bytes as each needs: zigzag and LEB128, as in Protocol Buffers."""
 
+from itertools import accumulate, pairwise
+
 import numpy as np
 
 from rdkf_ros.common.arrays import Ints
+from rdkf_ros.tracking.compact.backend import compiled
 
 LARGEST = 2**62 - 1
 _SHIFTS = 7 * np.arange(9)
@@ -18,6 +21,9 @@ def size_of(*numbers: int) -> int:
 
 
 def to_varints(numbers: Ints) -> bytes:
+    if compiled:
+        octets = np.empty(len(_SHIFTS) * len(numbers) + 1, np.uint8)
+        return octets[: compiled.to_varints(numbers, octets)].tobytes()
     rests = _zigzag(numbers)[:, None] >> _SHIFTS
     is_kept = rests > 0
     is_kept[:, 0] = True
@@ -29,6 +35,11 @@ def from_varints(data: bytes) -> Ints:
     """Raises ValueError unless the bytes are whole numbers."""
     if not data or data[-1] > 127:
         raise ValueError("its last number does not end")
+    if compiled:
+        numbers = np.empty(len(data), np.int64)
+        if (count := compiled.from_varints(np.frombuffer(data, np.uint8), numbers)) < 0:
+            raise ValueError("one of its numbers is too long")
+        return numbers[:count]
     octets = np.frombuffer(data, np.uint8).astype(np.int64)
     ends = (octets < 128).nonzero()[0] + 1
     starts = np.concatenate(((0,), ends[:-1]))
@@ -60,11 +71,18 @@ class Unpacker:
         return self._numbers[start : self._place]
 
     def number(self) -> int:
-        return self.numbers(1).item()
+        if self._place >= len(self._numbers):
+            raise ValueError("it counts more numbers than it holds")
+        self._place += 1
+        return self._numbers.item(self._place - 1)
 
     def text(self, length: int | None = None) -> str:
-        start = self._letter
-        self._letter += self.number() if length is None else length
-        if not start <= self._letter <= len(self._text):
+        """Without a length, that is the next number."""
+        return self.texts([self.number() if length is None else length])[0]
+
+    def texts(self, lengths: list[int]) -> list[str]:
+        ends, text = list(accumulate(lengths, initial=self._letter)), self._text
+        if min(lengths, default=0) < 0 or ends[-1] > len(text):
             raise ValueError("its names are longer than its text")
-        return self._text[start : self._letter].decode(errors="replace")
+        self._letter = ends[-1]
+        return [text[start:end].decode("utf-8", "replace") for start, end in pairwise(ends)]
