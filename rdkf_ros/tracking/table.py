@@ -51,7 +51,7 @@ class Table:
         self.news_at: Ints = np.empty(0, np.int64)  # When that source became known here.
         self.agilities: Floats = np.empty(0)  # The factor on Q of that prediction.
         self.series: Floats = np.empty((0, series.WIDTH))  # Of the node's own sensor.
-        self.hit_rates: Floats = np.empty(0)  # The share of its recent scans of rays with a hit.
+        self.hit_rates: Floats = np.empty(0)  # The share of recent own scans with a hit.
         self.shown: Floats = np.empty((0, network.model.size))  # Its last estimate.
         # Up to this step it takes its own sensor's next fitting value with no further question.
         self.usual_until: Ints = np.empty(0, np.int64)

@@ -73,9 +73,12 @@ class AnonymousAssociator:
         misses, surprises = np.zeros(seen.values.shape), np.full(len(is_zero), np.nan)
         is_left = ~is_zero
         is_left[places] = False
-        if pace.gives_rays:
-            kept = self._is_steady(is_awake, rows, pace)
-            rows, places, margins = rows[kept], places[kept], margins[kept]
+        kept = self._is_steady(is_awake, rows, pace)
+        if not (pace.gives_rays or kept.all()):  # A track may need this position.
+            is_other = table.sources[rows] > step - self._rules.lease_steps(pace.interval)
+            is_other[:, self._rules.slots[pace.name]] = False
+            kept |= ~is_other.any(axis=1) | (table.own.records[rows, SCORE] < CONFIRMED)
+        rows, places, margins = rows[kept], places[kept], margins[kept]
         if len(rows):
             is_clear = margins > DECISIVE
             pace.unclear += (1 - is_clear.mean() - pace.unclear) / SCANS_IN_VAIN
@@ -99,8 +102,8 @@ class AnonymousAssociator:
         return [(k, _REFUSALS[code]) for k, code in enumerate(outcomes.tolist()) if code]
 
     def _is_steady(self, is_awake: Flags, hits: Ints, pace: Pace) -> Flags:
-        """Whether most recent scans have hit each of these tracks. A ray's gate reaches to any
-        distance, so that chance hits alone would keep a ghost alive."""
+        """Whether most recent scans have hit each of these tracks. Otherwise the chance hits
+        of false alarms would keep a ghost alive, and vote for it."""
         table, rows = self._table, is_awake.nonzero()[0]
         rows = rows[self._views.sees(pace.name, table.own.means[rows], pace.field_of_view)]
         table.hit_rates[np.union1d(rows, hits)] *= 1 - 1 / RECENT_SCANS
