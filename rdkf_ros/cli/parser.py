@@ -22,6 +22,7 @@ def make_parser() -> Parser:
         ("check", "files", _network, "validate a network file and the paper's assumptions"),
         ("tolerances", "files", _network, "print each node's local tolerance"),
         ("generate", "files", _generate, "print a network of the paper's kind"),
+        ("calibrate", "calibrate", _calibrate, "print the network file, corrected by a recording"),
         ("replay", "offline", _replay, "run a network over a CSV file or a bag"),
         ("study", "offline", _study, "run the paper's Monte Carlo study"),
         ("tune", "offline", _tune, "find the best settings within a radio budget"),
@@ -132,11 +133,29 @@ def _truth(parser: Parser) -> None:
     parser.add_argument("--truth", metavar="FILE", help=kinds)
 
 
-def _replay(parser: Parser) -> None:
+def _recorded(parser: Parser) -> None:
     _network(parser)
     parser.add_argument("input", type=Path, nargs="+", metavar="INPUT", help=INPUTS)
-    for add in (_out, _truth, _preset, _radio):
+    _truth(parser)
+
+
+def _calibrate(parser: Parser) -> None:
+    _recorded(parser)
+    good = "the stated places are good to about so many metres (default: %(default)s)"
+    parser.add_argument(
+        "--places", type=_between(float, 1e-4, 1000), default=0.05, metavar="S", help=good
+    )
+    drawn = "where to draw the walk, the changes and the misses (default: %(default)s)"
+    parser.add_argument(
+        "--picture", type=_picture, default="rdkf_calibrate.png", metavar="FILE", help=drawn
+    )
+
+
+def _replay(parser: Parser) -> None:
+    for add in (_recorded, _out, _preset, _radio):
         add(parser)
+    hindsight = "also write smoothed.csv, the best path in hindsight"
+    parser.add_argument("--smooth", action="store_true", help=hindsight)
     parser.add_argument(
         "--gate",
         type=_between(float, 1e-6, 1e9),

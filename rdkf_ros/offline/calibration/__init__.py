@@ -1,0 +1,1 @@
+"""`rdkf calibrate`: the sensors' places, headings, offsets and lags, from one recording."""

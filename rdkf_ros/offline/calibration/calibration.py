@@ -1,0 +1,164 @@
+"""The steps of a calibration. Start reading here."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field
+from heapq import merge
+from typing import NamedTuple
+
+import numpy as np
+
+from rdkf_ros.common.arrays import Flags, Floats
+from rdkf_ros.filtering.model import NANOSECONDS
+from rdkf_ros.network.network import Network
+from rdkf_ros.offline.calibration.evidence import Evidence, Verdict
+from rdkf_ros.offline.calibration.fitting import ROUNDS, STEP, Solution, Task, solve
+from rdkf_ros.offline.calibration.held_out import HeldOut, held_out
+from rdkf_ros.offline.calibration.layout import FINENESS, find_places, own_frame
+from rdkf_ros.offline.calibration.mix_ups import MixUp, find_mix_ups
+from rdkf_ros.offline.calibration.prior import places_of
+from rdkf_ros.offline.calibration.readings import ANONYMOUS, SHIFT, WIDTH, Readings, gather
+from rdkf_ros.sensors.sensor import Measurement, Sensor
+
+Rows = Iterable[tuple[int, tuple[str, Measurement]]]
+Truth = Iterable[tuple[int, tuple[str | None, list[float]]]]
+
+PLACES = 0.05
+TRUTH, TRUTH_SIGMA = "the truth", 0.01  # No node's name has a space.
+STAGES = ROUNDS + 3
+ATTEMPTS = 3  # Each one leaves out the sensors that the one before found faulty.
+
+
+class Outcome(NamedTuple):
+    solution: Solution
+    evidence: Evidence
+    chooser: Floats
+    verdicts: list[Verdict]
+    held_out: HeldOut
+
+
+@dataclass
+class Calibration:
+    """Arrays have a row for each sensor, and then one for any truth."""
+
+    network: Network
+    places: float
+    unplaced: Flags
+    origins: Floats  # What `changes` shift and turn about: the stated place, or a first guess.
+    changes: Floats
+    outcome: Outcome | None = None
+    mix_ups: list[MixUp] = field(default_factory=list)
+    left_out: dict[int, str] = field(default_factory=dict)  # With a key of `advice.LEFT_OUT`.
+    corners: list[int] = field(default_factory=list)  # The anchors that define a frame.
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.network.sensors)
+
+
+def calibrate(
+    network: Network,
+    rows: Rows,
+    truth: Truth = (),
+    *,
+    places: float = PLACES,
+    unplaced: Collection[str] = (),
+    advance: Callable[[], object] = lambda: None,
+) -> Calibration:
+    """The sensors in `unplaced` have any `position`, which is not used."""
+    readings, axes = _readings(network, rows, truth), network.model.axes
+    names = [*network.sensors, TRUTH]
+    missing, origins = np.array([name in unplaced for name in names]), places_of(readings)
+    result = Calibration(network, places, missing, origins, np.zeros((len(names), WIDTH)))
+    sigmas = np.array([places * (name != TRUTH) for name in names])
+    advance()
+    if missing.any():
+        named = readings.take(readings.target != ANONYMOUS)
+        origins[missing] = find_places(named, axes, missing, places)[missing]
+        result.left_out |= dict.fromkeys(np.flatnonzero(np.isnan(origins[:, 0])).tolist(), "lost")
+        moved = np.where(missing[readings.sensor, None], origins[readings.sensor], readings.origins)
+        readings = _without(readings.but(origins=moved), result.left_out)
+        sigmas[missing] = FINENESS * _reaches(readings)[missing]
+    result.mix_ups = find_mix_ups(Task(readings, axes, places, sigmas), names)
+    result.left_out |= {k: "mixed" for mix_up in result.mix_ups for k in mix_up.sensors}
+    advance()
+    for _ in range(ATTEMPTS):
+        task = Task(_without(readings, result.left_out), axes, places, sigmas)
+        result.outcome = _attempt(task, missing, advance)
+        if not (result.outcome and (faults := _faults(result.outcome, missing))):
+            break
+        result.left_out |= faults
+        result.outcome = None
+    _conclude(result)
+    advance()
+    return result
+
+
+def _readings(network: Network, rows: Rows, truth: Truth) -> Readings:
+    """The truth is one more sensor. Its names count only where the sensors use them too."""
+    axes = network.model.axes
+    sensors = network.sensors | {
+        TRUTH: Sensor("position", axes, TRUTH_SIGMA**2 * np.eye(len(axes)))
+    }
+    targets: dict[str | None, int] = {None: ANONYMOUS if network.has_many_targets else 0}
+    readings = gather(sensors, merge(rows, _as_rows(truth), key=lambda row: row[0]), targets)
+    is_truth = readings.sensor == len(network.sensors)
+    is_unknown = is_truth & ~np.isin(readings.target, readings.target[~is_truth])
+    return readings.but(target=np.where(is_unknown, ANONYMOUS, readings.target))
+
+
+def _as_rows(truth: Truth) -> Rows:
+    due: dict[str | None, int] = {}
+    for time, (target, point) in truth:
+        if due.get(target) != (step := round(2 * time / (STEP * NANOSECONDS))):  # Two for a knot.
+            due[target] = step
+            yield time, (TRUTH, Measurement(time, np.array(point), target=target, was_zero=False))
+
+
+def _without(readings: Readings, sensors: Collection[int]) -> Readings:
+    return readings.take(~np.isin(readings.sensor, list(sensors)))
+
+
+def _reaches(readings: Readings) -> Floats:
+    """How far each sensor is from the target: its range, or else its distance from the others."""
+    middle = np.median(readings.origins, axis=0) if len(readings) else np.zeros(3)
+    has_range = readings.where(sensor.columns[0] == "range" for sensor in readings.sensors)
+    apart = np.linalg.norm(readings.origins - middle, axis=1)
+    return np.nan_to_num(readings.medians(np.where(has_range, readings.values[:, 0], apart)))
+
+
+def _attempt(task: Task, unplaced: Flags, advance: Callable[[], object]) -> Outcome | None:
+    if not len(task.readings) or (solution := solve(task, advance)) is None:
+        return None
+    evidence = Evidence(solution)
+    chooser, verdicts = evidence.select(unplaced)
+    return Outcome(solution, evidence, chooser, verdicts, held_out(solution, evidence, chooser))
+
+
+def _faults(outcome: Outcome, unplaced: Flags) -> dict[int, str]:
+    """One faulty sensor makes the others miss too, so only the worst goes at a time."""
+    evidence, held = outcome.evidence, outcome.held_out
+    faulty = np.flatnonzero((held.unsteady | held.misfitting)[:-1]).tolist()
+    if faulty:
+        worst = max(faulty, key=lambda k: np.quantile(held.after[held.sensor == k], 0.9))
+        return {worst: "unsteady" if held.unsteady[worst] else "misfitting"}
+    axes = outcome.solution.fit.path.model.axes
+    needed = ("place", "height") if "z" in axes else ("place",)
+    return {
+        value.sensor: "lost"
+        for value in evidence.prior.values
+        if unplaced[value.sensor] and value.name in needed and not evidence.is_decided(value)
+    }
+
+
+def _conclude(result: Calibration) -> None:
+    used = np.zeros(len(result.origins), bool)
+    if outcome := result.outcome:
+        result.changes[outcome.evidence.prior.free] = outcome.chooser @ outcome.evidence.found
+        used[outcome.solution.stated.sensor] = True
+    for index in np.flatnonzero(~used[:-1]).tolist():
+        result.left_out.setdefault(index, "lost" if result.unplaced[index] else "alone")
+    if used.any() and result.unplaced[used].all():
+        rows, found = np.flatnonzero(used), result.origins + result.changes[:, SHIFT]
+        framed, corners = own_frame(found[rows], result.network.model.axes)
+        result.changes[rows, SHIFT] = framed - result.origins[rows]
+        result.corners = rows[corners].tolist()

@@ -1,0 +1,117 @@
+"""How sure a fit is, by its own equations and by how far the recording's parts agree."""
+
+from enum import Enum
+
+import numpy as np
+from scipy.special import chdtri
+
+from rdkf_ros.common.arrays import Flags, Floats
+from rdkf_ros.offline.calibration.adjustment import Linearised
+from rdkf_ros.offline.calibration.fitting import Solution, metres_per_sigma
+from rdkf_ros.offline.calibration.prior import Value
+
+DECIDED = 0.5  # The recording must cut a value's variance to this share, in every direction.
+CHANCE = 0.05  # A change that noise gives more often than this is not made.
+SURE = 2.0  # The gain of all changes together must be so many of its own σ.
+
+
+class Verdict(Enum):
+    CHANGED, RIGHT, UNDECIDED, RISKY = range(4)
+
+
+class Evidence:
+    """Vectors and matrices are over the free corrections."""
+
+    def __init__(self, solution: Solution) -> None:
+        fit, prior, parts, _ = solution
+        self.prior, self.found = prior, fit.corrections[prior.free]
+        linear, precision = Linearised(fit, prior), prior.held(self.found)
+        self.parts = np.unique(parts)
+        each = [linear.of_part(np.flatnonzero(parts == part)) for part in self.parts]
+        shown, pull = sum(own for own, _ in each), sum(own for _, own in each)
+        whole, pull = shown + precision, pull - precision @ self.found
+        # The jackknife: what the fit would be without each part.
+        moves = np.array([np.linalg.solve(whole - own, pull - its) for own, its in each])
+        self.without = self.found + moves - moves.mean(axis=0)
+        scatter = (len(each) - 1) * np.atleast_2d(np.cov(moves.T, bias=True))
+        inverse = np.linalg.inv(whole)
+        self._by_chance = prior.weight * inverse @ shown @ inverse + scatter
+        # Without a truth, this is within the network, whatever its pose as a whole.
+        self.covariance = prior.weight * inverse + scatter
+        self._effects = linear.own()[0]
+        shifts = linear.path_shifts().reshape(-1, len(self.found))
+        slopes = linear.by_corrections * metres_per_sigma(fit.readings, fit)[:, None, None]
+        self._squared_error = shifts.T @ shifts / len(fit.path.states)
+        for index, columns in enumerate(prior.columns):
+            own = slopes[fit.readings.sensor == index][..., prior.free[index]]
+            self._squared_error[columns, columns] += np.einsum("ijk,ijl->kl", own, own) / len(parts)
+
+    def select(self, unplaced: Flags) -> tuple[Floats, list[Verdict]]:
+        """The matrix that makes the changes from the fit, and a verdict on each value.
+
+        `unplaced` are the sensors that have no place to keep.
+        """
+        values = self.prior.values
+        needed = [unplaced[value.sensor] and value.name in ("place", "height") for value in values]
+        verdicts = [
+            Verdict.CHANGED if need or self.is_decided(value) else Verdict.UNDECIDED
+            for value, need in zip(values, needed, strict=True)
+        ]
+        while True:
+            chooser = self._chooser(verdicts)
+            odds = [
+                np.inf
+                if need or verdict is not Verdict.CHANGED
+                else self._significance(value, chooser)
+                for value, verdict, need in zip(values, verdicts, needed, strict=True)
+            ]
+            weakest = {values[k].sensor: k for k in np.argsort(odds)[::-1] if odds[k] < 1}
+            if not weakest:
+                break
+            for k in weakest.values():
+                verdicts[k] = Verdict.RIGHT
+        for names in (("place", "height"), ("tilt", "heading", "offset"), ("lag",)):
+            if unplaced.any() or self.is_safe(chooser @ self.found):
+                break
+            verdicts = [
+                Verdict.RISKY if verdict is Verdict.CHANGED and value.name in names else verdict
+                for value, verdict in zip(values, verdicts, strict=True)
+            ]
+            chooser = self._chooser(verdicts)
+        return chooser, verdicts
+
+    def is_decided(self, value: Value) -> bool:
+        block = np.ix_(value.columns, value.columns)
+        before = self.prior.covariance(self.found)[block].diagonal().max()
+        return bool(np.linalg.eigvalsh(self.covariance[block])[-1] < DECIDED * before)
+
+    def gain(self, changes: Floats) -> tuple[float, float]:
+        """How far the changes lower the squared error of the path and the readings, and its σ."""
+        pull = self._squared_error @ changes
+        return pull @ (2 * self.found - changes), 2 * np.sqrt(max(pull @ self.covariance @ pull, 0))
+
+    def is_safe(self, changes: Floats) -> bool:
+        gain, sigma = self.gain(changes)
+        return gain >= SURE * sigma
+
+    def _chooser(self, verdicts: list[Verdict]) -> Floats:
+        """A sensor's changed values stand in for the others, as far as they have the same effect."""
+        kept = np.zeros(len(self.found), bool)
+        for value, verdict in zip(self.prior.values, verdicts, strict=True):
+            kept[value.columns] = verdict is Verdict.CHANGED
+        weights = self._effects + self.prior.weight * np.diag(
+            self.prior.sigmas[self.prior.free] ** -2
+        )
+        chooser = np.zeros(weights.shape)
+        chooser[kept] = np.linalg.solve(weights[np.ix_(kept, kept)], weights[kept])
+        return chooser
+
+    def _significance(self, value: Value, chooser: Floats) -> float:
+        rows = chooser[value.columns]
+        change, noise = rows @ self.found, rows @ self._by_chance @ rows.T
+        return float(change @ np.linalg.pinv(noise) @ change / chdtri(len(change), CHANCE))
+
+    def doubts(self, changes: Floats) -> Floats:
+        """By sensor, the sum of χ² over its readings that may be left after these changes."""
+        left = self._effects * (self.covariance + np.outer(*2 * [self.found - changes]))
+        return np.array([left[columns, columns].sum() for columns in self.prior.columns])

@@ -1,0 +1,98 @@
+"""The misses of each part of the recording, under the changes that the other parts give."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from rdkf_ros.common.arrays import Flags, Floats, Ints
+from rdkf_ros.offline.calibration import noise
+from rdkf_ros.offline.calibration.adjustment import Fit
+from rdkf_ros.offline.calibration.evidence import Evidence
+from rdkf_ros.offline.calibration.fitting import PARTS, Solution, metres_per_sigma
+from rdkf_ros.offline.calibration.locating import snapshots
+from rdkf_ros.offline.calibration.paths import Paths
+from rdkf_ros.offline.calibration.readings import LAG, WIDTH
+
+# A sensor is faulty if its misses are so many times its stated σ, and so many times the usual ones.
+OF_STATED, OF_USUAL = 3.0, 4.0
+FEWEST_IN_PART = 5
+ROUGHLY = 1.2  # A stated σ within this factor of the real one stays.
+
+
+class HeldOut(NamedTuple):
+    """The first four have a row for each reading of the fit; the others one for each sensor."""
+
+    times: Floats
+    sensor: Ints
+    before: Floats  # In metres.
+    after: Floats
+    factors: Floats  # (sensor, value): the real σ over the stated one, and 1 to keep that.
+    unsteady: Flags  # Its changes suit some parts and spoil others.
+    misfitting: Flags  # No change makes it agree with the others.
+
+
+def held_out(solution: Solution, evidence: Evidence, chooser: Floats) -> HeldOut:
+    fit, prior, parts, stated = solution
+    changes = np.zeros((PARTS, *prior.free.shape))
+    for part, found in zip(evidence.parts, evidence.without, strict=True):
+        changes[part][prior.free] = chooser @ found
+    before, after = _refitted(solution, 0 * changes), _refitted(solution, changes)
+    # From the σ by which a reading was weighed, to its stated one.
+    widths = np.linalg.norm(stated.whiteners, axis=(1, 2))
+    widths /= np.linalg.norm(fit.readings.whiteners, axis=(1, 2))
+    sizes = np.array([np.sqrt(one.misses().squares) * widths for one in (before, after)])
+    jitter, slow = (
+        each * stated.medians(widths)[:, None]
+        for each in noise.real_noise(after, _redundancy(solution))
+    )
+    counts = np.bincount(stated.sensor, stated.sizes, len(stated.sensors)).clip(1)
+    doubts = evidence.doubts(chooser @ evidence.found) / counts * stated.medians(widths) ** 2
+    real = np.hypot(jitter, slow)
+    # What the calibration leaves open shows in no miss, so it limits how far σ may fall.
+    factors = np.maximum(real, np.sqrt(real**2 + doubts[:, None]).clip(max=1))
+    stays = ~(np.abs(np.log(factors.clip(1e-3))) > np.log(ROUGHLY)).any(axis=1)
+    factors = np.where(stays[:, None], 1.0, np.nan_to_num(factors, nan=1.0).clip(1e-2))
+    slow, whole = np.nan_to_num(slow).max(axis=1), np.nan_to_num(real).max(axis=1)
+    usual = np.quantile(whole[whole > 0], 0.4) if whole.any() else 0.0
+    metres = sizes * metres_per_sigma(stated, fit)
+    return HeldOut(
+        stated.times,
+        stated.sensor,
+        *metres,
+        factors,
+        _unsteady(solution, sizes / np.sqrt(chdtri(stated.sizes, 0.5))),
+        slow > max(OF_STATED, OF_USUAL * usual),
+    )
+
+
+def _refitted(solution: Solution, changes: Floats) -> Fit:
+    """The path under corrections (part, sensor, WIDTH) that differ from part to part."""
+    fit, parts = solution.fit, solution.parts
+    own = changes[parts, fit.readings.sensor]
+    tracks = fit.path.tracks[fit.path.knot]
+    path = Paths(fit.path.model, tracks, fit.readings.times - own[:, LAG], fit.points)
+    refit = Fit(fit.readings, path, changes.reshape(-1, WIDTH), parts)
+    refit.adjust(iterations=8)
+    return refit
+
+
+def _redundancy(solution: Solution) -> float:
+    readings, axes = solution.stated, solution.fit.path.model.axes
+    path = solution.fit.path
+    snapshot, chosen = snapshots(readings.but(target=path.tracks[path.knot]), axes)
+    return 1 - len(axes) * (snapshot.max() + 1) / readings.sizes[chosen].sum()
+
+
+def _unsteady(solution: Solution, sizes: Floats) -> Flags:
+    readings, found = solution.stated, np.zeros(len(solution.stated.sensors), bool)
+    for index in np.unique(readings.sensor):
+        each = ((readings.sensor == index) & (solution.parts == part) for part in range(PARTS))
+        medians = [
+            np.median(sizes[:, rows], axis=1) for rows in each if rows.sum() >= FEWEST_IN_PART
+        ]
+        if medians:
+            before, after = np.transpose(medians)
+            limit = max(OF_STATED, OF_USUAL * after.min())
+            found[index] = (after > np.maximum(limit, 2 * before)).any()
+    return found

@@ -1,0 +1,96 @@
+"""What a fit's misses say of each sensor's noise, and its path of the target's agility."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from rdkf_ros.common.arrays import Floats, Ints
+from rdkf_ros.offline.calibration.adjustment import Fit, Linearised
+
+# A fit prefers corrections that make the path tame, so its model is this much wilder than the path.
+WILDER, LEAST_ACCELERATION = 3.0, 0.05
+CLIP = 4.0  # Misses beyond so many of their usual size are wild, and no part of the noise.
+
+
+def usual_misses(fit: Fit) -> Floats:
+    """Each sensor's, in its σ, from their median."""
+    readings = fit.readings
+    return np.sqrt(readings.medians(fit.misses().squares / chdtri(readings.sizes, 0.5)))
+
+
+def noise_factors(fit: Fit) -> Floats:
+    """By how much to widen each sensor's σ for the next fit.
+
+    None is trusted more than the median of its kind, or the path would follow it ever closer.
+    """
+    sensors = fit.readings.sensors
+    factors = usual_misses(fit) / np.sqrt(1 - _followed(fit).mean(axis=1))
+    kinds = np.array([sensor.kind for sensor in sensors])
+    for kind in set(kinds[np.isfinite(factors)]):
+        factors[kinds == kind] = factors[kinds == kind].clip(np.nanmedian(factors[kinds == kind]))
+    return np.nan_to_num(factors, nan=1.0)
+
+
+def real_noise(fit: Fit, redundancy: float) -> tuple[Floats, Floats]:
+    """The jitter and the slow error (sensor, value) in σ, with what the path hides by following.
+
+    The path follows a slow error further than jitter: all but `redundancy`, the share of a
+    snapshot's values that a fix does not need.
+    """
+    followed = _followed(fit)
+    found = np.full((2, *followed.shape), np.nan)
+    for index, misses in _tame_series(fit):
+        if len(misses) > 2:
+            size, whole = misses.shape[1], np.mean(misses**2, axis=0)
+            slow = np.mean(misses[1:] * misses[:-1], axis=0).clip(0)
+            shown = 1 - followed[index, :size]
+            found[:, index, :size] = (whole - slow) / shown, slow / np.minimum(shown, redundancy)
+    return np.sqrt(found[0].clip(0)), np.sqrt(found[1])
+
+
+def correlation_length(fit: Fit) -> float:
+    """So many readings in a row share one error: the variance of their sums, over a white one's."""
+    lengths = []
+    for _, misses in _tame_series(fit):
+        ratios = [1.0]
+        for count in (8, 32, 128):
+            if len(misses) >= 4 * count:
+                blocks = misses[: len(misses) // count * count].reshape(count, -1, misses.shape[1])
+                ratios.append(np.sum(blocks.sum(axis=1) ** 2) / (np.sum(blocks**2) + 1e-30))
+        lengths.append(max(ratios))
+    return float(np.median(lengths))
+
+
+def agility(tracks: Ints, times: Floats, points: Floats, axes: int, span: float) -> float:
+    """The fit's `acceleration_noise`, from second differences about `span` seconds apart."""
+    windows = np.round(times / span).astype(np.int64)
+    keys = tracks * (np.ptp(windows) + 3) + windows - windows.min()
+    keys, owner, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    means = np.transpose([np.bincount(owner, column) / counts for column in (times, *points.T)])
+    changes = np.diff(means, axis=0)
+    kicks = np.diff(changes[:, 1:] / changes[:, :1].clip(span / 2), axis=0)
+    squares = (kicks**2).sum(axis=1)[keys[2:] - keys[:-2] == 2]
+    if not len(squares):
+        return WILDER
+    usual = squares.clip(max=CLIP**2 * np.quantile(squares, 0.75)).mean()
+    return WILDER * max(float(np.sqrt(1.5 * usual / axes / span)), LEAST_ACCELERATION)
+
+
+def _followed(fit: Fit) -> Floats:
+    """(sensor, value): the mean leverage. A value that the sensor lacks has that of its first."""
+    sensor, count = fit.readings.sensor, len(fit.readings.sensors)
+    leverages = Linearised(fit, None).leverages()
+    sums = np.transpose([np.bincount(sensor, column, count) for column in leverages.T])
+    means = sums / np.bincount(sensor, minlength=count).clip(1)[:, None]
+    return np.where(means > 0, means, means[:, :1]).clip(max=0.9)
+
+
+def _tame_series(fit: Fit) -> list[tuple[int, Floats]]:
+    """Each sensor's misses in the order of track and time, without the wild ones."""
+    readings, misses, found = fit.readings, fit.misses(), []
+    order = np.lexsort((readings.times, fit.path.knot))
+    for index in np.unique(readings.sensor).tolist():
+        rows, size = order[readings.sensor[order] == index], len(readings.sensors[index].columns)
+        squares = misses.squares[rows]
+        usual = np.median(squares) / chdtri(size, 0.5)
+        found.append((index, misses.values[rows[squares <= CLIP**2 * size * usual], :size]))
+    return found
