@@ -131,7 +131,12 @@ def _attempt(task: Task, unplaced: Flags, advance: Callable[[], object]) -> Outc
         return None
     evidence = Evidence(solution)
     chooser, verdicts = evidence.select(unplaced)
-    return Outcome(solution, evidence, chooser, verdicts, held_out(solution, evidence, chooser))
+    held = held_out(solution, evidence, chooser)
+    if chooser.any() and not (held.is_worthwhile or unplaced.any() or held.unsteady.any()):
+        chooser = 0 * chooser
+        verdicts = [Verdict.RIGHT if its is Verdict.CHANGED else its for its in verdicts]
+        held = held_out(solution, evidence, chooser)
+    return Outcome(solution, evidence, chooser, verdicts, held)
 
 
 def _faults(outcome: Outcome, unplaced: Flags) -> dict[int, str]:

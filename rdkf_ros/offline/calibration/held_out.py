@@ -17,7 +17,9 @@ from rdkf_ros.offline.calibration.readings import LAG, WIDTH
 # A sensor is faulty if its misses are so many times its stated σ, and so many times the usual ones.
 OF_STATED, OF_USUAL = 3.0, 4.0
 FEWEST_IN_PART = 5
-ROUGHLY = 1.2  # A stated σ within this factor of the real one stays.
+SHARED = 2.0  # The slow error that sensors share, over the one that shows.
+WORTHWHILE = 0.8  # The changes must cut some sensor's misses to this share.
+ROUGHLY = 1.25  # A stated σ within this factor of the real one stays.
 
 
 class HeldOut(NamedTuple):
@@ -30,6 +32,11 @@ class HeldOut(NamedTuple):
     factors: Floats  # (sensor, value): the real σ over the stated one, and 1 to keep that.
     unsteady: Flags  # Its changes suit some parts and spoil others.
     misfitting: Flags  # No change makes it agree with the others.
+
+    @property
+    def is_worthwhile(self) -> bool:
+        each = (self.sensor == index for index in np.unique(self.sensor))
+        return any(np.median(self.after[own]) < WORTHWHILE * np.median(self.before[own]) for own in each)
 
 
 def held_out(solution: Solution, evidence: Evidence, chooser: Floats) -> HeldOut:
@@ -49,8 +56,10 @@ def held_out(solution: Solution, evidence: Evidence, chooser: Floats) -> HeldOut
     counts = np.bincount(stated.sensor, stated.sizes, len(stated.sensors)).clip(1)
     doubts = evidence.doubts(chooser @ evidence.found) / counts * stated.medians(widths) ** 2
     real = np.hypot(jitter, slow)
-    # What the calibration leaves open shows in no miss, so it limits how far σ may fall.
-    factors = np.maximum(real, np.sqrt(real**2 + doubts[:, None]).clip(max=1))
+    # Two errors show in no miss, so they limit how far σ may fall: what the calibration leaves
+    # open, and the slow error that the sensors share.
+    unseen = doubts[:, None] + (SHARED * slow) ** 2
+    factors = np.maximum(real, np.sqrt(real**2 + unseen).clip(max=1))
     stays = ~(np.abs(np.log(factors.clip(1e-3))) > np.log(ROUGHLY)).any(axis=1)
     factors = np.where(stays[:, None], 1.0, np.nan_to_num(factors, nan=1.0).clip(1e-2))
     slow, whole = np.nan_to_num(slow).max(axis=1), np.nan_to_num(real).max(axis=1)
