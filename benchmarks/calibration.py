@@ -77,7 +77,9 @@ def errors_of(file, table, truth, *, may_mirror=False, seen_by=0):
         left, _, right = np.linalg.svd(ours.T @ true)
         turn = left @ np.diag([*[1] * (len(turn) - 1), -1]) @ right
     aligned = np.sqrt(np.mean(np.sum((ours @ turn - true) ** 2, axis=1)))
-    return Errors(score.error_settled.root, aligned, score.coverage.value or 0, score.half_coverage.value or 0)
+    return Errors(
+        score.error_settled.root, aligned, score.coverage.value or 0, score.half_coverage.value or 0
+    )
 
 
 def write_table(path, rows):
@@ -118,7 +120,9 @@ def disagreement(file, table):
             scan = scans.setdefault(name, {}).setdefault(round(stamp / 1e9 + sensor.lag, 2), [])
             scan.append(sensor.model.observation(sensor, item).values)
     return max(
-        np.median([np.linalg.norm(np.array(b[t]) - p, axis=1).min() for t in a.keys() & b for p in a[t]])
+        np.median(
+            [np.linalg.norm(np.array(b[t]) - p, axis=1).min() for t in a.keys() & b for p in a[t]]
+        )
         for a, b in combinations(scans.values(), 2)
     )
 
@@ -139,7 +143,10 @@ def on_recordings(work, only):
         ("uwb_rough", "uwb_rough", ("--places", 1)),
         ("uwb_rough, no places", "uwb_rough", ()),
         ("drone_bearings_rough", "drone_bearings_rough", ("--places", 0.5)),
-        *((name, name, ()) for name in ("uwb_far", "uwb_walled", "uwb_drone", "drone_bearings", "drone_pixels")),
+        *(
+            (name, name, ())
+            for name in ("uwb_far", "uwb_walled", "uwb_drone", "drone_bearings", "drone_pixels")
+        ),
     ):
         if only and name not in only:
             continue
@@ -151,13 +158,21 @@ def on_recordings(work, only):
         before, after = (errors_of(one, scored, truth, **how) for one in (file, new))
         print(f"| {label} | {before} | {after} |", flush=True)
     print("\n| recording | MOTA | cameras apart (m) | calibrated | apart |\n|---|---|---|---|---|")
-    for name, options in (("room_3", ()), ("room_3_rough", ("--places", 1)), ("room_3_boxes", ()), ("room_10", ())):
+    for name, options in (
+        ("room_3", ()),
+        ("room_3_rough", ("--places", 1)),
+        ("room_3_boxes", ()),
+        ("room_10", ()),
+    ):
         if only and name not in only:
             continue
         file, table = data / name / "network.yaml", data / name / "measurements.csv"
         truth, cells = data / name.removesuffix("_rough") / "truth.csv", []
         for one in (file, calibrated(work, file, table, *options)[0]):
-            cells += f"{summary_of(work, one, table, truth)['mota']:.3f}", f"{disagreement(one, table):.2f}"
+            cells += (
+                f"{summary_of(work, one, table, truth)['mota']:.3f}",
+                f"{disagreement(one, table):.2f}",
+            )
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
@@ -172,14 +187,23 @@ def on_random_problems(work, seeds):
         results.append((problem.walk, problem.kind, ratios, after))
         axes, count = problem.stated["model"]["axes"], len(problem.stated["nodes"])
         warned = re.findall(r"warning: (?!refused)(.{50})", report)
-        print(f"seed {seed}: {count} {problem.kind} {axes} {problem.walk}: {ratios.round(2)}", *warned, file=sys.stderr, flush=True)
-    print("| problems | count | median over the true values' | aligned | worst over the uncalibrated | aligned | over 1.1 × | aligned |")
+        print(
+            f"seed {seed}: {count} {problem.kind} {axes} {problem.walk}: {ratios.round(2)}",
+            *warned,
+            file=sys.stderr,
+            flush=True,
+        )
+    print(
+        "| problems | count | median over the true values' | aligned | worst over the uncalibrated | aligned | over 1.1 × | aligned |"
+    )
     print("|---|---|---|---|---|---|---|---|")
     for group in ("all", *sorted({r[0] for r in results}), *sorted({r[1] for r in results})):
         ratios = np.array([r[2] for r in results if group in ("all", *r[:2])])
         cells = [*np.nanmedian(ratios[:, :2], axis=0), *np.nanmax(ratios[:, 2:], axis=0)]
         harmed = " | ".join(map(str, (ratios[:, 2:] > 1.1).sum(axis=0)))
-        print(f"| {group} | {len(ratios)} | {' | '.join(f'{cell:.2f}' for cell in cells)} | {harmed} |")
+        print(
+            f"| {group} | {len(ratios)} | {' | '.join(f'{cell:.2f}' for cell in cells)} | {harmed} |"
+        )
 
 
 def on_smoothing(work):
@@ -189,7 +213,10 @@ def on_smoothing(work):
         if (folder / "measurements.csv").exists():
             files = (folder / file for file in ("network.yaml", "measurements.csv", "truth.csv"))
             summary = summary_of(work, *files, "--smooth")
-            errors = (part["rms_error_from_3_s"] for part in (summary, summary["central"], summary["smoothed"]))
+            errors = (
+                part["rms_error_from_3_s"]
+                for part in (summary, summary["central"], summary["smoothed"])
+            )
             print(f"| {name} | {' | '.join(f'{error:.3f}' for error in errors)} |", flush=True)
 
 
@@ -200,7 +227,9 @@ def cost_of(*words):
         "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
     )
     start = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", program, *map(str, words)], capture_output=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", program, *map(str, words)], capture_output=True, check=True
+    )
     return np.array([time.perf_counter() - start, int(done.stdout.split()[-1]) / 1024])
 
 
@@ -210,12 +239,30 @@ def on_cost(work):
         problem = miscalibration(0, kind="range", walk="good", seconds=seconds)
         stated, _, table, _ = write_problem(work, problem)
         costs.append(cost_of("calibrate", stated, table, "--places", problem.places, *picture))
-    print("Ten times the recording: {:.1f} × the time, {:.1f} × the memory".format(*costs[1] / costs[0]))
+    print(
+        "Ten times the recording: {:.1f} × the time, {:.1f} × the memory".format(
+            *costs[1] / costs[0]
+        )
+    )
     cases = [("made-up ranges, 20 minutes", stated, table, problem.places)]
-    for name, places in (("uwb_rough", 1), ("drone_pixels", 0.05), ("room_3_rough", 1), ("swarm", 0.05)):
-        cases.append((name, data_folder() / name / "network.yaml", data_folder() / name / "measurements.csv", places))
+    for name, places in (
+        ("uwb_rough", 1),
+        ("drone_pixels", 0.05),
+        ("room_3_rough", 1),
+        ("swarm", 0.05),
+    ):
+        cases.append(
+            (
+                name,
+                data_folder() / name / "network.yaml",
+                data_folder() / name / "measurements.csv",
+                places,
+            )
+        )
     for name, file, table, places in cases:
-        ratio = cost_of("calibrate", file, table, "--places", places, *picture) / cost_of("replay", file, table, "--out", work / "out")
+        ratio = cost_of("calibrate", file, table, "--places", places, *picture) / cost_of(
+            "replay", file, table, "--out", work / "out"
+        )
         print(f"{name}: {ratio[0]:.2f} × the time of a replay", flush=True)
 
 

@@ -18,6 +18,7 @@ from rdkf_ros.offline.inputs.sources import load_recording, split_input
 from rdkf_ros.offline.inputs.target_truth import read_target_truth
 from rdkf_ros.offline.output import staged
 from rdkf_ros.offline.replay import one_target as replaying
+from rdkf_ros.offline.replay.hindsight import Hindsight
 from rdkf_ros.offline.replay.playback import TRUTH_GAP_NS, play
 from rdkf_ros.offline.replay.sensor_reports import SensorReports
 from rdkf_ros.offline.replay.several_targets import describe_tracks, replay_tracks
@@ -45,9 +46,11 @@ def replay(arguments: Namespace) -> None:
         return
     if arguments.gate:
         warn(["--gate has no effect: it scores several targets, and this file has one"])
-    reports = SensorReports()
+    reports, hindsight = SensorReports(), Hindsight(recording) if arguments.smooth else None
     with staged(arguments.out, inputs) as folder, about(arguments.network):
-        summary = replaying.replay(recording, folder, _radio(arguments), arguments.seed, reports)
+        summary = replaying.replay(
+            recording, folder, _radio(arguments), arguments.seed, reports, hindsight
+        )
     print(replaying.describe(summary, recording), *reports.lines(), sep="\n")
     warn(reports.warnings())
     if summary["share_lost"] == 1:
@@ -55,7 +58,7 @@ def replay(arguments: Namespace) -> None:
     elif arguments.truth and summary["rms_error"] is None:
         gap = TRUTH_GAP_NS // NANOSECONDS
         warn([f"no error can be given: no estimate lies between truths at most {gap} s apart"])
-    note(f"wrote estimates.csv, paths/, replay.png and summary.json to {arguments.out}")
+    _note_files(arguments, "estimates.csv, paths/")
 
 
 def _replay_tracks(arguments: Namespace, recording: Recording, inputs: tuple[Path, ...]) -> None:
@@ -70,15 +73,24 @@ def _replay_tracks(arguments: Namespace, recording: Recording, inputs: tuple[Pat
         radio=radio,
         seed=arguments.seed,
     )
+    hindsight = Hindsight(recording) if arguments.smooth else None
     with staged(arguments.out, inputs) as folder, about(arguments.network):
+        frames = hindsight.watch(frames) if hindsight else frames
         summary = replay_tracks(recording, frames, truth, folder, reports, arguments.gate or GATE)
+        if hindsight:
+            hindsight.write(folder)
     print(describe_tracks(summary, recording), *reports.lines(), sep="\n")
     warn(reports.warnings())
     if not summary["tracks_per_node"]:
         warn(["no node ever confirmed a track"])
     if arguments.truth and summary["mota"] is None:
         warn(["no score can be given: the truth has no target at any step"])
-    note(f"wrote tracks.csv, replay.png and summary.json to {arguments.out}")
+    _note_files(arguments, "tracks.csv")
+
+
+def _note_files(arguments: Namespace, files: str) -> None:
+    files += ", smoothed.csv" * arguments.smooth
+    note(f"wrote {files}, replay.png and summary.json to {arguments.out}")
 
 
 def study(arguments: Namespace) -> None:

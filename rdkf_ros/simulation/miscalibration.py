@@ -70,10 +70,18 @@ def miscalibration(
             columns, values = _exact(right, axes, path(times))
             values = values + right["sigma"] * _noise(random, times, values.shape[1], drifts=drifts)
             is_wild = has_wild & (random.random(len(times)) < 0.04)
-            values[is_wild] += np.multiply(right["sigma"], random.uniform(-60, 60, values[is_wild].shape))
-            is_seen = (np.abs(values / [640, 480] - 1) < 1).all(axis=1) if kind == "camera" else times > 0
+            values[is_wild] += np.multiply(
+                right["sigma"], random.uniform(-60, 60, values[is_wild].shape)
+            )
+            is_seen = (
+                (np.abs(values / [640, 480] - 1) < 1).all(axis=1) if kind == "camera" else times > 0
+            )
             rows += [
-                {"time": round(time + right["lag"], 6), "sensor": name, **dict(zip(columns, row, strict=True))}
+                {
+                    "time": round(time + right["lag"], 6),
+                    "sensor": name,
+                    **dict(zip(columns, row, strict=True)),
+                }
                 for time, row in zip(times[is_seen].tolist(), values[is_seen].tolist(), strict=True)
             ]
     head: Keys = {"period": 0.1, "model": {"type": "constant_velocity", "axes": axes}}
@@ -89,7 +97,9 @@ def _walk(random: np.random.Generator, walk: str, size: float, free: Floats) -> 
     phases, lengths = random.uniform(0, 7, (4, 3)), size * np.array([[0.4], [0.25], [0.08], [0.02]])
     spans = {"still": [0, 0, 0], "line": [1, 0, 0]}.get(walk, [1, 1, 0.5]) * free
     middle = size * np.array([8.0 if walk == "far" else 0.1, 0.15, 0.0])
-    return lambda times: middle + spans * (lengths * np.sin(times[:, None, None] * paces + phases)).sum(axis=1)
+    return lambda times: (
+        middle + spans * (lengths * np.sin(times[:, None, None] * paces + phases)).sum(axis=1)
+    )
 
 
 def _files(kind: str, axes: str, place: Floats, errors: Floats, noise: float) -> tuple[Keys, Keys]:
@@ -97,17 +107,27 @@ def _files(kind: str, axes: str, place: Floats, errors: Floats, noise: float) ->
     size = len(axes)
     shift, turn, (offset, lag) = errors[:3], errors[3:6].tolist(), errors[6:].tolist()
     sigmas = {"bearing": 0.005, "camera": 3.0, "range_bearing": [0.05, 0.005]}
-    wrong: Keys = {"type": kind, "sigma": np.multiply(noise, sigmas.get(kind, 0.05)).round(4).tolist()}
+    wrong: Keys = {
+        "type": kind,
+        "sigma": np.multiply(noise, sigmas.get(kind, 0.05)).round(4).tolist(),
+    }
     right = wrong | {"lag": lag}
     if kind == "position":
-        return wrong, right | {"offset": shift[:size].tolist(), "turn": turn if size == 3 else turn[2]}
+        return wrong, right | {
+            "offset": shift[:size].tolist(),
+            "turn": turn if size == 3 else turn[2],
+        }
     if kind == "camera":
         down, around = np.arctan2(place[2], np.hypot(*place[:2])), np.arctan2(-place[1], -place[0])
         aim = Rotation.from_euler("xyz", [-np.pi / 2 - down, 0, around - np.pi / 2])
         poses = (place + shift, Rotation.from_rotvec(turn) * aim), (place, aim)
         for keys, (point, rotation) in zip((wrong, right), poses, strict=True):
             pose = {"translation": point.tolist(), "rotation": rotation.as_quat().tolist()}
-            keys |= {"intrinsics": dict(LENS), "mount": {"frame": "optical_frame", **pose}, "optical": True}
+            keys |= {
+                "intrinsics": dict(LENS),
+                "mount": {"frame": "optical_frame", **pose},
+                "optical": True,
+            }
         return wrong, right
     wrong["position"], right["position"] = (place + shift)[:size].tolist(), place[:size].tolist()
     if kind == "bearing":

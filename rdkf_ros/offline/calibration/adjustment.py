@@ -119,12 +119,15 @@ class Linearised:
         moves = -self._solve(self._coupling, "T")
         return moves.reshape(*path.states.shape, -1)[:, path.model.positions]
 
-    def leverages(self, draws: int = 8) -> Floats:
-        """For each value, the share of its white noise that the path follows, by random draws."""
-        path = self.fit.path
-        noise = np.random.default_rng(0).standard_normal((path.states.size, draws))
-        errors = self._solve(noise, "T").reshape(*path.states.shape, draws)
-        return np.mean((self.by_state @ errors[path.knot]) ** 2, axis=2)
+    def errors(self, draws: int = 8) -> Floats:
+        """Random errors (knot, state, draw) of the path, with the covariance that it has."""
+        states = self.fit.path.states
+        noise = np.random.default_rng(0).standard_normal((states.size, draws))
+        return self._solve(noise, "T").reshape(*states.shape, draws)
+
+    def leverages(self) -> Floats:
+        """For each value, the share of its white noise that the path follows."""
+        return np.mean((self.by_state @ self.errors()[self.fit.path.knot]) ** 2, axis=2)
 
     @cached_property
     def _coupling(self) -> Floats:

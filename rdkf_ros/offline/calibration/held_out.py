@@ -36,7 +36,9 @@ class HeldOut(NamedTuple):
     @property
     def is_worthwhile(self) -> bool:
         each = (self.sensor == index for index in np.unique(self.sensor))
-        return any(np.median(self.after[own]) < WORTHWHILE * np.median(self.before[own]) for own in each)
+        return any(
+            np.median(self.after[own]) < WORTHWHILE * np.median(self.before[own]) for own in each
+        )
 
 
 def held_out(solution: Solution, evidence: Evidence, chooser: Floats) -> HeldOut:

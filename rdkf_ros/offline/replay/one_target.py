@@ -10,6 +10,7 @@ from tqdm import tqdm
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.offline.inputs.recording import Recording
 from rdkf_ros.offline.replay.estimate_files import EstimateFiles
+from rdkf_ros.offline.replay.hindsight import Hindsight
 from rdkf_ros.offline.replay.learnt import LearntMotion, describe_learnt
 from rdkf_ros.offline.replay.playback import play
 from rdkf_ros.offline.replay.sensor_reports import SensorReports
@@ -21,7 +22,12 @@ from rdkf_ros.simulation.radio_network import Radio
 
 
 def replay(
-    recording: Recording, folder: Path, radio: Radio, seed: int, reports: SensorReports
+    recording: Recording,
+    folder: Path,
+    radio: Radio,
+    seed: int,
+    reports: SensorReports,
+    hindsight: Hindsight | None = None,
 ) -> dict[str, Any]:
     """Write the results into an empty folder, and return the summary."""
     network, model, refused = recording.network, recording.network.model, recording.refused
@@ -37,6 +43,7 @@ def replay(
         radio=radio,
         seed=seed,
     )
+    frames = hindsight.watch(frames) if hindsight else frames
     central, pairs = Score(model), beside_central(network, recording.measurements, frames)
     for frame, central_frame in tqdm(
         pairs, total=len(recording.steps), unit="step", leave=False, disable=None
@@ -59,6 +66,7 @@ def replay(
         "raw_measurements": len(recording.measurements),
         "central": central.errors(),
         "learnt": learnt.summary(),
+        **({"smoothed": hindsight.write(folder)} if hindsight else {}),
         **reports.summary(),
     }
     (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
@@ -82,12 +90,15 @@ def describe(summary: dict[str, Any], recording: Recording) -> str:
         "rms_error_from_3_s": "from 3 s on",
         "rms_error_in_view": "in view",
     }
-    if central := [
-        f"{error:.4f} m {spans[key]}"
-        for key, error in summary["central"].items()
-        if error is not None
-    ]:
-        lines.append(f"one central filter on all measurements: {', '.join(central)}")
+    for key, label in (
+        ("central", "one central filter on all measurements"),
+        ("smoothed", "in hindsight"),
+    ):
+        errors = summary.get(key, {})
+        if known := [
+            f"{errors[k]:.4f} m {span}" for k, span in spans.items() if errors.get(k) is not None
+        ]:
+            lines.append(f"{label}: {', '.join(known)}")
     lines += describe_learnt(summary["learnt"])
     lines.append(
         f"messages: {summary['messages']:,}, for {summary['raw_measurements']:,} raw measurements"
