@@ -26,8 +26,8 @@ def calibrate(arguments: Namespace) -> None:
     truths = [split_choices(Path(arguments.truth))[0]] if arguments.truth else []
     with staged(picture.parent, (arguments.network, *files, *truths)) as folder:
         recording = file.read(arguments.input, arguments.truth)
-        # The check of units takes a missing place for a real one.
-        warn(w for w in recording.warnings if not (file.unplaced and "agree on a place" in w))
+        # That check of units trusts the stated poses. The calibration has its own, which does not.
+        warn(text for text in recording.warnings if "agree on a place" not in text)
         warn(f"refused: {line}" for line in recording.refused.lines())
         progress = tqdm(total=calibration.STAGES, desc="calibrating", leave=False, disable=None)
         with progress, about(arguments.network):

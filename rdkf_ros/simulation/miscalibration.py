@@ -54,14 +54,16 @@ def miscalibration(
     walks = [_walk(random, walk, size, free) for _ in range(targets)]
     rate, noise = log_uniform(random, 4, 12), log_uniform(random, 0.4, 2.5)
     links = random_links(random, str(random.choice(LAYOUTS)), count)
-    shared, stated, true, rows = random.normal(0, 0.2), {}, {}, []
-    for index, heard in enumerate(links):
+    # Of each sensor: its place, its turn, its offset and its lag.
+    made_up = error * random.standard_normal((count, 8)) * [*[places] * 3, *[0.02] * 3, 0.08, 0.04]
+    made_up[:, 6] += error * random.normal(0, 0.2)
+    made_up[:, 7] -= made_up[:, 7].mean()  # A lag of all shows only against a truth.
+    stated, true, rows = {}, {}, []
+    for index, (heard, errors) in enumerate(zip(links, made_up, strict=True)):
         name, angle = f"s{index}", (index + random.uniform(-0.3, 0.3)) * 2 * np.pi / count
         height = size * (0.4 if kind == "camera" else free[2] * (-1) ** index * 0.4)
         place = np.array([size * np.cos(angle), size * np.sin(angle), height])
         place *= random.uniform(0.8, 1.3, 3)
-        errors = error * random.standard_normal(8) * [*[places] * 3, *[0.02] * 3, 0.08, 0.04]
-        errors[6] += error * shared
         wrong, right = _files(kind, axes, place, errors, noise * random.uniform(0.7, 1.4))
         hears = [f"s{other}" for other in heard]
         stated[name], true[name] = ({"hears": hears, "sensor": keys} for keys in (wrong, right))
