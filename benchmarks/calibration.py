@@ -112,19 +112,24 @@ def summary_of(work, network, table, truth, *options):
 
 
 def disagreement(file, table):
-    """The median distance between two cameras' nearest detections, for the worst pair."""
+    """For the worst pair of cameras: the steady part of the distance between their nearest
+    detections, which an affine map explains, and the median of all of it, with the noise."""
     network, scans = load_network(file), {}
     for stamp, (name, item) in load_recording(table, network).measurements:
         sensor = network.sensors[name]
         if not item.is_empty:
             scan = scans.setdefault(name, {}).setdefault(round(stamp / 1e9 + sensor.lag, 2), [])
             scan.append(sensor.model.observation(sensor, item).values)
-    return max(
-        np.median(
-            [np.linalg.norm(np.array(b[t]) - p, axis=1).min() for t in a.keys() & b for p in a[t]]
-        )
-        for a, b in combinations(scans.values(), 2)
-    )
+    found = []
+    for a, b in combinations(scans.values(), 2):
+        pairs = [(p, min(b[t] - p, key=np.linalg.norm)) for t in a.keys() & b for p in a[t]]
+        points, gaps = np.swapaxes(pairs, 0, 1)
+        lengths = np.linalg.norm(gaps, axis=1)
+        is_same = lengths < 3 * np.median(lengths)
+        terms = np.c_[points, np.ones(len(points))][is_same]
+        steady = terms @ np.linalg.lstsq(terms, gaps[is_same], rcond=None)[0]
+        found.append((np.sqrt(np.mean(np.sum(steady**2, axis=1))), np.median(lengths)))
+    return "{:.2f}, {:.2f}".format(*np.max(found, axis=0))
 
 
 def on_recordings(work, only):
@@ -171,7 +176,7 @@ def on_recordings(work, only):
         for one in (file, calibrated(work, file, table, *options)[0]):
             cells += (
                 f"{summary_of(work, one, table, truth)['mota']:.3f}",
-                f"{disagreement(one, table):.2f}",
+                disagreement(one, table),
             )
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 

@@ -17,6 +17,7 @@ LEFT_OUT = {
     "moved, blocked or faulty for a while?",
     "misfitting": "no place, heading, offset or lag makes {} agree with the others, so it stayed as "
     "stated. Does it follow something else, or stand much further off than --places says?",
+    "outnumbered": "too few sound sensors are left to calibrate {}",
 }
 NARROW = 0.1  # A walk is narrow if it spreads by less than this share of its length or distance.
 DISAGREEING = 5.0  # So many times the stated σ is no longer a matter of noise.

@@ -13,10 +13,10 @@ from rdkf_ros.network.network import Network
 from rdkf_ros.offline.calibration.evidence import Evidence, Verdict
 from rdkf_ros.offline.calibration.fitting import ROUNDS, STEP, Solution, Task, solve
 from rdkf_ros.offline.calibration.held_out import HeldOut, held_out
-from rdkf_ros.offline.calibration.layout import FINENESS, find_places, own_frame
+from rdkf_ros.offline.calibration.layout import FINENESS, find_places, own_frame, raised
 from rdkf_ros.offline.calibration.mix_ups import MixUp, find_mix_ups
 from rdkf_ros.offline.calibration.prior import places_of
-from rdkf_ros.offline.calibration.readings import ANONYMOUS, SHIFT, WIDTH, Readings, gather
+from rdkf_ros.offline.calibration.readings import ANONYMOUS, LIFT, SHIFT, WIDTH, Readings, gather
 from rdkf_ros.sensors.sensor import Measurement, Sensor
 
 Rows = Iterable[tuple[int, tuple[str, Measurement]]]
@@ -77,7 +77,7 @@ def calibrate(
         result.left_out |= dict.fromkeys(np.flatnonzero(np.isnan(origins[:, 0])).tolist(), "lost")
         moved = np.where(missing[readings.sensor, None], origins[readings.sensor], readings.origins)
         readings = _without(readings.but(origins=moved), result.left_out)
-        sigmas[missing] = FINENESS * _reaches(readings)[missing]
+        sigmas[missing] = _reaches(readings)[missing]
     result.mix_ups = find_mix_ups(Task(readings, axes, places, sigmas), names)
     result.left_out |= {k: "mixed" for mix_up in result.mix_ups for k in mix_up.sensors}
     advance()
@@ -146,22 +146,23 @@ def _faults(outcome: Outcome, unplaced: Flags) -> dict[int, str]:
     if faulty:
         worst = max(faulty, key=lambda k: np.quantile(held.after[held.sensor == k], 0.9))
         return {worst: "unsteady" if held.unsteady[worst] else "misfitting"}
-    axes = outcome.solution.fit.path.model.axes
-    needed = ("place", "height") if "z" in axes else ("place",)
-    return {
-        value.sensor: "lost"
-        for value in evidence.prior.values
-        if unplaced[value.sensor] and value.name in needed and not evidence.is_decided(value)
-    }
+    variances, prior = evidence.covariance.diagonal(), evidence.prior
+    limits = (FINENESS * prior.sigmas[prior.free]) ** 2  # An unplaced sensor's σ is its reach.
+    is_vague = np.zeros(prior.free.shape, bool)
+    is_vague[prior.free] = variances > limits
+    return dict.fromkeys(np.flatnonzero(unplaced & is_vague[:, SHIFT].any(axis=1)).tolist(), "lost")
 
 
 def _conclude(result: Calibration) -> None:
     used = np.zeros(len(result.origins), bool)
     if outcome := result.outcome:
         result.changes[outcome.evidence.prior.free] = outcome.chooser @ outcome.evidence.found
+        heights = raised(result.origins, result.changes[:, LIFT])[:, 2]
+        result.changes[:, 2] += np.nan_to_num(heights - result.origins[:, 2])
         used[outcome.solution.stated.sensor] = True
+    reason = "outnumbered" if result.left_out and not outcome else "alone"
     for index in np.flatnonzero(~used[:-1]).tolist():
-        result.left_out.setdefault(index, "lost" if result.unplaced[index] else "alone")
+        result.left_out.setdefault(index, "lost" if result.unplaced[index] else reason)
     if used.any() and result.unplaced[used].all():
         rows, found = np.flatnonzero(used), result.origins + result.changes[:, SHIFT]
         framed, corners = own_frame(found[rows], result.network.model.axes)

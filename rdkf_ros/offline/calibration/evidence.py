@@ -1,5 +1,6 @@
 """How sure a fit is, by its own equations and by how far the recording's parts agree."""
 
+from collections.abc import Iterator
 from enum import Enum
 
 import numpy as np
@@ -9,10 +10,12 @@ from rdkf_ros.common.arrays import Flags, Floats
 from rdkf_ros.offline.calibration.adjustment import Linearised
 from rdkf_ros.offline.calibration.fitting import Solution, metres_per_sigma
 from rdkf_ros.offline.calibration.prior import Value
+from rdkf_ros.offline.calibration.readings import SHIFT
 
 DECIDED = 0.5  # The recording must cut a value's variance to this share, in every direction.
 CHANCE = 0.05  # A change that noise gives more often than this is not made.
 SURE = 2.0  # The gain of all changes together must be so many of its own σ.
+MOST_TAMED = 6
 
 
 class Verdict(Enum):
@@ -51,14 +54,34 @@ class Evidence:
 
         `unplaced` are the sensors that have no place to keep.
         """
-        values = self.prior.values
-        needed = [unplaced[value.sensor] and value.name in ("place", "height") for value in values]
+        for taming in self._tamings():
+            chooser, verdicts = self._choose(taming, unplaced)
+            if unplaced.any() or self.is_safe(chooser @ self.found):
+                return chooser, verdicts
+        verdicts = self._choose(np.eye(len(self.found)), unplaced)[1]
+        return 0 * chooser, [Verdict.RISKY if v is Verdict.CHANGED else v for v in verdicts]
+
+    def _tamings(self) -> Iterator[Floats]:
+        """Matrices that undo the fit along more and more of its doubtful directions, starting
+        with the one that moves the path most, such as the distance of a far target."""
+        variances, axes = np.linalg.eigh(self.covariance)
+        root = axes * np.sqrt(variances.clip(1e-14 * variances[-1]))
+        directions = root @ np.linalg.eigh(root.T @ self._squared_error @ root)[1][:, ::-1]
+        shares, taming = np.linalg.inv(directions), np.eye(len(root))
+        yield taming
+        for k in np.flatnonzero(np.abs(shares @ self.found) < 2 * SURE)[:MOST_TAMED]:
+            yield (taming := taming - np.outer(directions[:, k], shares[k]))
+
+    def _choose(self, taming: Floats, unplaced: Flags) -> tuple[Floats, list[Verdict]]:
+        """Drop each sensor's least significant value, until those that are left all count."""
+        values, is_shift = self.prior.values, np.nonzero(self.prior.free)[1] < SHIFT.stop
+        needed = [unplaced[value.sensor] and is_shift[value.columns].any() for value in values]
         verdicts = [
             Verdict.CHANGED if need or self.is_decided(value) else Verdict.UNDECIDED
             for value, need in zip(values, needed, strict=True)
         ]
         while True:
-            chooser = self._chooser(verdicts)
+            chooser = self._chooser(verdicts) @ taming
             odds = [
                 np.inf
                 if need or verdict is not Verdict.CHANGED
@@ -67,18 +90,9 @@ class Evidence:
             ]
             weakest = {values[k].sensor: k for k in np.argsort(odds)[::-1] if odds[k] < 1}
             if not weakest:
-                break
+                return chooser, verdicts
             for k in weakest.values():
                 verdicts[k] = Verdict.RIGHT
-        for names in (("place", "height"), ("tilt", "heading", "offset"), ("lag",)):
-            if unplaced.any() or self.is_safe(chooser @ self.found):
-                break
-            verdicts = [
-                Verdict.RISKY if verdict is Verdict.CHANGED and value.name in names else verdict
-                for value, verdict in zip(values, verdicts, strict=True)
-            ]
-            chooser = self._chooser(verdicts)
-        return chooser, verdicts
 
     def is_decided(self, value: Value) -> bool:
         block = np.ix_(value.columns, value.columns)

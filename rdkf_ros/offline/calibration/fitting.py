@@ -69,7 +69,7 @@ def solve(task: Task, advance: Callable[[], object]) -> Solution | None:
         solution = Solution(fit, prior, parts, used)
         if number < ROUNDS - 1:
             factors = _next_factors(fit, used, task)
-            weight = noise.correlation_length(fit) if number else 1.0
+            weight = noise.correlation_length(fit, prior) if number else 1.0
             tolerances = np.fmin(tolerances, _tolerances(fit, used, factors))
         advance()
     return solution

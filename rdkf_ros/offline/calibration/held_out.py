@@ -10,22 +10,22 @@ from rdkf_ros.offline.calibration import noise
 from rdkf_ros.offline.calibration.adjustment import Fit
 from rdkf_ros.offline.calibration.evidence import Evidence
 from rdkf_ros.offline.calibration.fitting import PARTS, Solution, metres_per_sigma
-from rdkf_ros.offline.calibration.locating import snapshots
 from rdkf_ros.offline.calibration.paths import Paths
 from rdkf_ros.offline.calibration.readings import LAG, WIDTH
 
 # A sensor is faulty if its misses are so many times its stated σ, and so many times the usual ones.
 OF_STATED, OF_USUAL = 3.0, 4.0
 FEWEST_IN_PART = 5
-SHARED = 2.0  # The slow error that sensors share, over the one that shows.
+# The slow error that sensors share, over the one that shows. The ellipsoid of ranges has a term
+# for that already.
+SHARED, SHARED_BY_RANGES = 2.0, 1.0
 WORTHWHILE = 0.8  # The changes must cut some sensor's misses to this share.
 ROUGHLY = 1.25  # A stated σ within this factor of the real one stays.
 
 
 class HeldOut(NamedTuple):
-    """The first four have a row for each reading of the fit; the others one for each sensor."""
+    """The first three have a row for each reading of the fit; the others one for each sensor."""
 
-    times: Floats
     sensor: Ints
     before: Floats  # In metres.
     after: Floats
@@ -42,39 +42,40 @@ class HeldOut(NamedTuple):
 
 
 def held_out(solution: Solution, evidence: Evidence, chooser: Floats) -> HeldOut:
-    fit, prior, parts, stated = solution
+    fit, prior, _, stated = solution
     changes = np.zeros((PARTS, *prior.free.shape))
     for part, found in zip(evidence.parts, evidence.without, strict=True):
         changes[part][prior.free] = chooser @ found
-    before, after = _refitted(solution, 0 * changes), _refitted(solution, changes)
+    before = _refitted(solution, 0 * changes)
+    after = _refitted(solution, changes) if changes.any() else before
     # From the σ by which a reading was weighed, to its stated one.
     widths = np.linalg.norm(stated.whiteners, axis=(1, 2))
     widths /= np.linalg.norm(fit.readings.whiteners, axis=(1, 2))
-    sizes = np.array([np.sqrt(one.misses().squares) * widths for one in (before, after)])
-    jitter, slow = (
-        each * stated.medians(widths)[:, None]
-        for each in noise.real_noise(after, _redundancy(solution))
-    )
+    sizes = np.array([np.sqrt(one.misses().squares) * widths for one in (before, after, fit)])
+    widths = stated.medians(widths)[:, None]
     counts = np.bincount(stated.sensor, stated.sizes, len(stated.sensors)).clip(1)
-    doubts = evidence.doubts(chooser @ evidence.found) / counts * stated.medians(widths) ** 2
-    real = np.hypot(jitter, slow)
-    # Two errors show in no miss, so they limit how far σ may fall: what the calibration leaves
-    # open, and the slow error that the sensors share.
-    unseen = doubts[:, None] + (SHARED * slow) ** 2
-    factors = np.maximum(real, np.sqrt(real**2 + unseen).clip(max=1))
-    stays = ~(np.abs(np.log(factors.clip(1e-3))) > np.log(ROUGHLY)).any(axis=1)
-    factors = np.where(stays[:, None], 1.0, np.nan_to_num(factors, nan=1.0).clip(1e-2))
-    slow, whole = np.nan_to_num(slow).max(axis=1), np.nan_to_num(real).max(axis=1)
+    doubts = (evidence.doubts(chooser @ evidence.found) / counts)[:, None] * widths**2
+    # Faults are judged by the whole fit: a change that was too risky to make is no fault.
+    left, least = (widths * noise.real_noise(one) for one in (after, fit))
+    slow, whole = np.nan_to_num([least[1], np.hypot(*least)]).max(axis=2)
     usual = np.quantile(whole[whole > 0], 0.4) if whole.any() else 0.0
-    metres = sizes * metres_per_sigma(stated, fit)
     return HeldOut(
-        stated.times,
         stated.sensor,
-        *metres,
-        factors,
-        _unsteady(solution, sizes / np.sqrt(chdtri(stated.sizes, 0.5))),
+        *(sizes[:2] * metres_per_sigma(stated, fit)),
+        _factors(*left, doubts, np.where(prior.shares_offset, SHARED_BY_RANGES, SHARED)[:, None]),
+        _unsteady(solution, sizes[::2] / np.sqrt(chdtri(stated.sizes, 0.5))),
         slow > max(OF_STATED, OF_USUAL * usual),
     )
+
+
+def _factors(jitter: Floats, slow: Floats, doubts: Floats, shared: Floats) -> Floats:
+    """Two errors show in no miss, and limit how far σ may fall: what the calibration leaves open,
+    and the slow error that the sensors share."""
+    real = np.hypot(jitter, slow)
+    factors = np.maximum(real, np.sqrt(real**2 + doubts + (shared * slow) ** 2).clip(max=1))
+    factors = factors.clip(1e-2)
+    stays = ~(np.abs(np.log(factors)) > np.log(ROUGHLY)).any(axis=1)
+    return np.where(stays[:, None], 1.0, np.nan_to_num(factors, nan=1.0))
 
 
 def _refitted(solution: Solution, changes: Floats) -> Fit:
@@ -86,13 +87,6 @@ def _refitted(solution: Solution, changes: Floats) -> Fit:
     refit = Fit(fit.readings, path, changes.reshape(-1, WIDTH), parts)
     refit.adjust(iterations=8)
     return refit
-
-
-def _redundancy(solution: Solution) -> float:
-    readings, axes = solution.stated, solution.fit.path.model.axes
-    path = solution.fit.path
-    snapshot, chosen = snapshots(readings.but(target=path.tracks[path.knot]), axes)
-    return 1 - len(axes) * (snapshot.max() + 1) / readings.sizes[chosen].sum()
 
 
 def _unsteady(solution: Solution, sizes: Floats) -> Flags:

@@ -12,7 +12,7 @@ from rdkf_ros.offline.calibration.adjustment import Fit
 from rdkf_ros.offline.calibration.locating import best_fixes, fixes, locate, loosened, sample
 from rdkf_ros.offline.calibration.paths import Paths
 from rdkf_ros.offline.calibration.prior import places_of, prior_for
-from rdkf_ros.offline.calibration.readings import SHIFT, WIDTH, Readings, is_ray
+from rdkf_ros.offline.calibration.readings import LIFT, SHIFT, WIDTH, Readings, is_ray
 
 SNAPSHOTS, FEWEST_SNAPSHOTS, TRIES = 80, 12, 10
 # A found place must be good to this share of its distance from the target.
@@ -58,6 +58,11 @@ def own_frame(places: Floats, axes: str) -> tuple[Floats, list[int]]:
     return framed, corners
 
 
+def raised(places: Floats, lifts: Floats) -> Floats:
+    heights = np.copysign(np.sqrt((places[:, 2] ** 2 + lifts).clip(0)), places[:, 2] + 0.0)
+    return np.c_[places[:, :2], np.where(lifts, heights, places[:, 2])]
+
+
 def _beside(some: Readings, located: Readings, points: Floats) -> tuple[Readings, Floats]:
     """The rows that have a located one of their target near in time, and its point."""
     found, gaps = np.zeros((len(some), 3)), np.full(len(some), np.inf)
@@ -80,13 +85,12 @@ def _resect(own: Readings, points: Floats, axes: str) -> tuple[Floats, bool]:
     turned = loosened(own.but(origins=-points), 0.0)
     (places,), (costs,) = fixes(turned, 0 * own.sensor, axes + "z" * is_raised, starts=16)
     places = -places
-    if is_raised:  # Above the target and below it are alike.
-        places[:, 2] = np.abs(places[:, 2])
     best = places[costs.argmin()]
     apart = (places - best)[:, [AXES.index(axis) for axis in axes]]
     is_other = (
         np.linalg.norm(apart, axis=1) > 2 * FINENESS * np.linalg.norm(points - best, axis=1).mean()
     )
+    best = best * [1, 1, not is_raised]  # The fit finds that height, if it shows.
     return best, not (is_other & (costs <= RIVAL * costs.min() + 1)).any()
 
 
@@ -100,7 +104,7 @@ def _unfold(some: Readings, snapshot: Ints, axes: str, unplaced: Flags) -> Float
     for number in range(TRIES):
         places = first + min(number, 4) * reach / 8 * random.standard_normal(first.shape)
         if "z" not in axes:
-            places[:, 2] = np.where(unplaced, reach / 5, stated[:, 2])
+            places[:, 2] = stated[:, 2] * ~unplaced
         tries.append(_descend(some, snapshot, axes, places, reach))
         tries.sort(key=lambda found: found[0])
         if len(tries) > 2 and tries[2][0] < 1.05 * tries[0][0] + 1e-3:
@@ -127,7 +131,7 @@ def _descend(
         prior = prior_for(moved, points, axes, np.full(len(places), 3 * reach))
         fit = Fit(moved, path, np.zeros((len(places), WIDTH)))
         cost = fit.adjust(prior, 15)
-        places = places + fit.corrections[:, SHIFT]
+        places = raised(places + fit.corrections[:, SHIFT], fit.corrections[:, LIFT])
     return cost, places, fit.points[np.unique(snapshot, return_index=True)[1]]
 
 

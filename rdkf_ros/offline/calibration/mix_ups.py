@@ -17,8 +17,8 @@ from rdkf_ros.offline.calibration.readings import ANONYMOUS, WIDTH, Readings
 from rdkf_ros.sensors.sensor import Sensor
 
 SNAPSHOTS, MOST_SUSPECTS, MOST_MIX_UPS = 24, 8, 3
-# Shares of a sensor's readings that fit: under the first it is suspect, and over the second cured.
-SUSPECT, CURED = 0.5, 0.75
+SOUND = 0.75  # At least this share of a sound sensor's readings fit.
+GAIN = 0.4  # A cure must raise the sum of those shares by this much.
 FITS = 4.0  # The χ² for each value, with σ widened by what the stated values may be off.
 TIE = 0.15  # Two cures whose shares sum to within this are both named.
 LENGTHS = {"millimetres": 0.001, "centimetres": 0.01, "inches": 0.0254, "feet": 0.3048}
@@ -38,7 +38,7 @@ def find_mix_ups(task: Task, names: Sequence[str]) -> list[MixUp]:
         named = unnamed.take(np.concatenate(windows[:: len(windows) // SNAPSHOTS + 1]))
     for _ in range(MOST_MIX_UPS if len(named) else 0):
         before = _shares(task, named, snapshot)
-        if not np.nanmin(before) < SUSPECT:
+        if not np.nanmin(before) < SOUND:
             break
         suspects = [
             k for k in np.argsort(before).tolist() if before[k] <= 1 and task.place_sigmas[k]
@@ -47,7 +47,11 @@ def find_mix_ups(task: Task, names: Sequence[str]) -> list[MixUp]:
         for mix_up, mended in _trials(named, sorted(suspects[:MOST_SUSPECTS]), names):
             after = _shares(task, mended, snapshot)
             gain = np.nansum(after - before)
-            if after[list(mix_up.sensors)].min() >= CURED and gain >= SUSPECT:
+            if (
+                after[list(mix_up.sensors)].min() >= SOUND
+                and gain >= GAIN
+                and _moves(task, mended, mix_up)
+            ):
                 cures.append((gain, mix_up, mended))
         if not cures:
             break
@@ -63,13 +67,28 @@ def _shares(task: Task, some: Readings, snapshot: Ints) -> Floats:
     if some.target[0] == ANONYMOUS:
         tolerances, fits = first_tolerances(some, task.places), np.zeros(len(some))
         corrections = np.zeros((len(some.sensors), WIDTH))
-        fits[match(some, task.axes, corrections, tolerances).rows] = 1
+        rows, _, points = match(some, task.axes, corrections, tolerances)
+        if len(rows):  # Two sensors with one mistake agree too, but in small groups.
+            group = np.unique(points, axis=0, return_inverse=True)[1].ravel()
+            sizes = np.bincount(group)[group]
+            fits[rows] = sizes > np.median(sizes) / 2
     else:
         some = loosened(some, task.places)
         points = best_fixes(some, snapshot, task.axes, 4)[snapshot]
         fits = 1.0 * (some.misses(points).squares < FITS * some.sizes)
     counts = np.bincount(some.sensor, minlength=len(some.sensors))
     return np.bincount(some.sensor, fits, len(counts)) / np.where(counts > 3, counts, np.nan)
+
+
+def _moves(task: Task, mended: Readings, mix_up: MixUp) -> bool:
+    """Whether the readings still vary. Shrunk to a point, or at rest, they could fit by chance."""
+    own = loosened(mended.take(mended.sensor == mix_up.sensors[0]), task.places)
+    return bool(
+        np.einsum("ijk,ik->ij", own.whiteners, own.values - own.values.mean(axis=0))
+        .std(axis=0)
+        .max()
+        > 1
+    )
 
 
 def _trials(

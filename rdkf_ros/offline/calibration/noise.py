@@ -5,9 +5,12 @@ from scipy.special import chdtri
 
 from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.offline.calibration.adjustment import Fit, Linearised
+from rdkf_ros.offline.calibration.locating import snapshots
+from rdkf_ros.offline.calibration.prior import Prior
 
 # A fit prefers corrections that make the path tame, so its model is this much wilder than the path.
 WILDER, LEAST_ACCELERATION = 3.0, 0.05
+LEAST_SHOWN = 0.2  # Of a slow error, at least this share is taken to show in the misses.
 CLIP = 4.0  # Misses beyond so many of their usual size are wild, and no part of the noise.
 
 
@@ -30,32 +33,43 @@ def noise_factors(fit: Fit) -> Floats:
     return np.nan_to_num(factors, nan=1.0)
 
 
-def real_noise(fit: Fit, redundancy: float) -> tuple[Floats, Floats]:
+def real_noise(fit: Fit) -> Floats:
     """The jitter and the slow error (sensor, value) in σ, with what the path hides by following.
 
-    The path follows a slow error further than jitter: all but `redundancy`, the share of a
-    snapshot's values that a fix does not need.
+    The path follows a slow error further than jitter: all but the `redundancy`.
     """
-    followed = _followed(fit)
+    followed, spare = _followed(fit), redundancy(fit)
     found = np.full((2, *followed.shape), np.nan)
     for index, misses in _tame_series(fit):
         if len(misses) > 2:
             size, whole = misses.shape[1], np.mean(misses**2, axis=0)
             slow = np.mean(misses[1:] * misses[:-1], axis=0).clip(0)
             shown = 1 - followed[index, :size]
-            found[:, index, :size] = (whole - slow) / shown, slow / np.minimum(shown, redundancy)
-    return np.sqrt(found[0].clip(0)), np.sqrt(found[1])
+            found[:, index, :size] = (whole - slow) / shown, slow / np.minimum(shown, spare)
+    return np.sqrt(found.clip(0))
 
 
-def correlation_length(fit: Fit) -> float:
-    """So many readings in a row share one error: the variance of their sums, over a white one's."""
-    lengths = []
-    for _, misses in _tame_series(fit):
-        ratios = [1.0]
+def redundancy(fit: Fit) -> float:
+    """The share of a snapshot's values that a fix does not need."""
+    path, axes = fit.path, fit.path.model.axes
+    snapshot, chosen = snapshots(fit.readings.but(target=path.tracks[path.knot]), axes)
+    needed, given = len(axes) * (snapshot.max() + 1), fit.readings.sizes[chosen].sum()
+    return max(1 - needed / given, LEAST_SHOWN) if given else LEAST_SHOWN
+
+
+def correlation_length(fit: Fit, prior: Prior) -> float:
+    """So many readings in a row share one error: the variance of their sums, over a white one's.
+
+    The path and the sensor's corrections have soaked up a share of those sums.
+    """
+    lengths, spare = [], redundancy(fit)
+    for index, misses in _tame_series(fit):
+        ratios, size = [1.0], misses.shape[1]
         for count in (8, 32, 128):
             if len(misses) >= 4 * count:
-                blocks = misses[: len(misses) // count * count].reshape(count, -1, misses.shape[1])
-                ratios.append(np.sum(blocks.sum(axis=1) ** 2) / (np.sum(blocks**2) + 1e-30))
+                blocks = misses[: len(misses) // count * count].reshape(count, -1, size)
+                shown = max(spare - prior.free[index].sum() / (count * size), LEAST_SHOWN)
+                ratios.append(np.sum(blocks.sum(axis=1) ** 2) / (np.sum(blocks**2) + 1e-30) / shown)
         lengths.append(max(ratios))
     return float(np.median(lengths))
 

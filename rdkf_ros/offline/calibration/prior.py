@@ -10,17 +10,27 @@ from scipy.special import chdtri
 
 from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.filtering.model import AXES
-from rdkf_ros.offline.calibration.readings import LAG, OFFSET, SHIFT, TURN, WIDTH, Readings, is_ray
+from rdkf_ros.offline.calibration.readings import (
+    LAG,
+    LIFT,
+    OFFSET,
+    SHIFT,
+    TURN,
+    WIDTH,
+    Readings,
+    is_ray,
+)
 
 # The σ of a stated heading (rad), of a stamp (s), and of a range's own and shared offset (m).
 HEADING, STAMP, OWN_OFFSET, SHARED_OFFSET = 0.02, 0.05, 0.1, 0.3
+CEILING = 2.5  # The σ of an unknown height above a level walk.
 # Beyond this quantile a value is a blunder, and its pull fades, so that it drags no others along.
 BLUNDER = 0.99
 RIGID = 1e6
 # The corrections that are kept or left together.
 VALUES = {
     "place": (0, 1),
-    "height": (2,),
+    "height": (2, LIFT),
     "tilt": (3, 4),
     "heading": (5,),
     "offset": (6, 7),
@@ -101,7 +111,10 @@ class Prior:
 
     @cached_property
     def _value_of(self) -> Ints:
-        return np.repeat(np.arange(len(self.values)), [len(v.columns) for v in self.values])
+        found = np.zeros(self.free.sum(), np.int64)
+        for number, value in enumerate(self.values):
+            found[value.columns] = number
+        return found
 
     @cached_property
     def _limits(self) -> Floats:
@@ -117,8 +130,6 @@ def prior_for(readings: Readings, points: Floats, axes: str, places: Floats) -> 
         if not (len(origins) and places[index]):
             continue
         own = "xyz" if sensor.camera else sensor.axes or axes
-        if sensor.kind == "range" and origins[0, 2]:
-            own += "z"  # Its height above a target on the ground.
         is_fixed = bool(sensor.mount) if sensor.camera else is_still(origins)
         row[SHIFT] = [places[index] * (is_fixed and axis in own) for axis in AXES]
         # Where places are rough, a heading that was aimed at one is too.
@@ -131,6 +142,9 @@ def prior_for(readings: Readings, points: Floats, axes: str, places: Floats) -> 
             row[TURN] = [tilt * (is_fixed and "z" in own)] * 2 + [angle]
         if sensor.columns[0] == "range":
             row[OFFSET.start] = OWN_OFFSET
+        if sensor.kind == "range" and is_fixed and "z" not in axes:
+            rise = min(places[index], CEILING)
+            row[LIFT] = rise * (2 * abs(origins[0, 2]) + rise)
         row[LAG] = STAMP
     is_anchor = np.array([sensor.kind == "range" for sensor in readings.sensors])
     return Prior(sigmas, is_anchor, _unseen(readings, sigmas, axes)[:, sigmas > 0].T)

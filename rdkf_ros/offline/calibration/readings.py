@@ -15,8 +15,9 @@ from rdkf_ros.sensors.kinds import KINDS
 from rdkf_ros.sensors.sensor import Measurement, Sensor, covariance_of
 
 # A sensor's corrections: a shift of its place, a rotation vector about that place, what is taken
-# off its range or its pixels, and what is taken off its stamps.
-SHIFT, TURN, OFFSET, LAG, WIDTH = slice(0, 3), slice(3, 6), slice(6, 8), 8, 9
+# off its range or its pixels, and what is taken off its stamps. The *lift* is added to the square
+# of an anchor's height above a level walk: ranges are linear in that, and flat in a height near 0.
+SHIFT, TURN, OFFSET, LAG, LIFT, WIDTH = slice(0, 3), slice(3, 6), slice(6, 8), 8, 9, 10
 ANONYMOUS = -1
 
 
@@ -80,11 +81,14 @@ class Readings:
     ) -> Misses:
         """`which` has each reading's row of `corrections`, if that is not its sensor's."""
         which = self.sensor if which is None else which
-        levers, values, turns = points - self.origins, self.values, None
+        levers, values, turns, stretches = points - self.origins, self.values, None, None
         if corrections is not None:
             own = corrections[which]
             levers = levers - own[:, SHIFT]
             values = values - np.einsum("ijk,ik->ij", self.by_offset, own[:, OFFSET])
+            if corrections[:, LIFT].any():
+                stretches = _stretches(levers, own[:, LIFT])[:, None]
+                levers = levers * stretches
             if corrections[:, TURN].any():
                 turns = Rotation.from_rotvec(corrections[:, TURN]).as_matrix()[which]
                 levers = np.einsum("ij,ijk->ik", levers, turns)
@@ -97,6 +101,8 @@ class Readings:
             size = len(sensor.columns)
             found = _plain_misses(sensor, values[rows, :size], levers[rows])
             misses[rows, :size], slopes[rows, :size] = found
+        if stretches is not None:
+            slopes /= stretches[:, None]
         if turns is not None:
             slopes = slopes @ turns.transpose(0, 2, 1)
         return Misses(np.einsum("ijk,ik->ij", self.whiteners, misses), self.whiteners @ slopes)
@@ -111,6 +117,8 @@ class Readings:
         slopes[..., TURN] = np.cross(misses.by_point, levers[:, None])
         slopes[..., OFFSET] = self.whiteners @ self.by_offset
         slopes[..., LAG] = -np.einsum("ijk,ik->ij", misses.by_point, velocities)
+        ranges = np.linalg.norm(levers, axis=1) * _stretches(levers, corrections[self.sensor, LIFT])
+        slopes[..., LIFT] = self.whiteners[:, :, 0] / (2 * ranges[:, None] + 1e-9)
         return slopes
 
     def sights(self) -> Floats:
@@ -130,6 +138,10 @@ class Readings:
 
 def is_ray(sensor: Sensor) -> bool:
     return sensor.columns[0] == "bearing"
+
+
+def _stretches(levers: Floats, lifts: Floats) -> Floats:
+    return np.sqrt((1 + lifts / (np.einsum("ij,ij->i", levers, levers) + 1e-18)).clip(0.01))
 
 
 def _plain_misses(sensor: Sensor, values: Floats, levers: Floats) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ from rdkf_ros.offline.calibration.evidence import Verdict
 from rdkf_ros.offline.calibration.fitting import PARTS
 from rdkf_ros.offline.calibration.keys import Keys
 from rdkf_ros.offline.calibration.prior import Value
+from rdkf_ros.offline.calibration.readings import LIFT
 
 
 def report(result: Calibration, stated: dict[str, Keys], changed: dict[str, Keys]) -> list[str]:
@@ -35,7 +36,10 @@ def report(result: Calibration, stated: dict[str, Keys], changed: dict[str, Keys
         "the others give. ± is one σ.",
     ]
     if own.all() and result.changes.any() and outcome.evidence.prior.pinned.any():
-        lines.append("Without a truth, a shift, turn or lag of the whole network does not show.")
+        lines.append(
+            "Without a truth, a shift, turn or lag of the whole network does not show, nor the size of one of rays. "
+            "They stay as stated, and no ellipsoid holds their error."
+        )
     lines += [*filter(None, [frame_text(result)]), *notes_of(result)]
     return lines if changed else [*lines, "nothing was changed"]
 
@@ -51,6 +55,11 @@ def _change(result: Calibration, outcome: Outcome, value: Value) -> str:
     sigmas = np.sqrt(evidence.covariance.diagonal()[value.columns])
     slots = np.nonzero(evidence.prior.free)[1][value.columns]
     amounts, unit, verb = result.changes[value.sensor, slots], "m", "changed by"
+    if slots[0] == LIFT:
+        slots = np.array([2])
+        amounts = result.changes[value.sensor, slots]
+        height = np.abs(amounts + result.origins[value.sensor, slots])
+        sigmas = np.sqrt(height**2 + sigmas) - height
     if name in ("place", "height") and result.unplaced[value.sensor]:
         amounts, verb = amounts + result.origins[value.sensor, slots], "found at"
     elif name in ("tilt", "heading"):
