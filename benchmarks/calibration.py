@@ -199,16 +199,16 @@ def on_random_problems(work, seeds):
             flush=True,
         )
     print(
-        "| problems | count | median over the true values' | aligned | worst over the uncalibrated | aligned | over 1.1 × | aligned |"
+        "| problems | count | median over the true values' | aligned | worst over the "
+        "uncalibrated | aligned | over 1.1 × | aligned |"
     )
     print("|---|---|---|---|---|---|---|---|")
     for group in ("all", *sorted({r[0] for r in results}), *sorted({r[1] for r in results})):
         ratios = np.array([r[2] for r in results if group in ("all", *r[:2])])
         cells = [*np.nanmedian(ratios[:, :2], axis=0), *np.nanmax(ratios[:, 2:], axis=0)]
         harmed = " | ".join(map(str, (ratios[:, 2:] > 1.1).sum(axis=0)))
-        print(
-            f"| {group} | {len(ratios)} | {' | '.join(f'{cell:.2f}' for cell in cells)} | {harmed} |"
-        )
+        row = " | ".join(f"{cell:.2f}" for cell in cells)
+        print(f"| {group} | {len(ratios)} | {row} | {harmed} |")
 
 
 def on_smoothing(work):

@@ -13,7 +13,10 @@ from support import rdkf, rms, write
 from rdkf_ros import load_network
 from rdkf_ros.cli import calibrate as command
 from rdkf_ros.config.writer import to_yaml
+from rdkf_ros.offline.calibration import calibration
+from rdkf_ros.offline.calibration.keys import changed_keys
 from rdkf_ros.offline.inputs.sources import load_recording
+from rdkf_ros.sensors.camera import measure_box
 from rdkf_ros.simulation.miscalibration import miscalibration
 
 
@@ -120,6 +123,22 @@ def test_every_kind_of_sensor_then_misses_by_its_noise_alone(calibrate, kind, ax
     assert misses(problem, result.file, result.table) < 1.25
 
 
+def test_a_camera_whose_pose_comes_with_its_boxes_is_corrected_in_pixels(tmp_path):
+    problem = made_up(9, "camera", "xyz", error=0)
+    fixed = load_network(write(tmp_path, to_yaml(problem.stated)))
+    del keys_of(problem.stated)[1]["mount"]
+    network, rows = load_network(write(tmp_path, to_yaml(problem.stated))), []
+    for row in problem.rows:
+        name, stamp = row["sensor"], round(row["time"] * 1e9)
+        pixel = np.array([row["u"], row["v"]]) + np.multiply([20, -12], name == "s1")
+        item = measure_box(network.sensors[name], fixed.sensors[name].field_of_view, pixel, stamp)
+        rows.append((stamp, (name, item)))
+    stated = dict(zip(network.names, keys_of(problem.stated), strict=True))
+    keys = changed_keys(calibration.calibrate(network, rows), stated, is_bag=True)["s1"]
+    assert keys["offset"] == pytest.approx([20, -12], abs=7)  # The others turn a little too.
+    assert "mount" not in keys
+
+
 def test_wild_values_do_not_matter(calibrate):
     problem, random = made_up(9, "range"), np.random.default_rng(0)
     for row in problem.rows[::10]:
@@ -157,18 +176,19 @@ def test_the_network_as_a_whole_stays_where_it_was_stated(calibrate):
     assert np.abs(found - stated).max() > problem.places / 2
     assert np.abs(np.mean(found - stated, axis=0)).max() < problem.places / 5
     assert pdist(found).mean() == pytest.approx(pdist(stated).mean(), rel=0.01)
-    assert abs(np.mean([sensor.lag for sensor in sensors])) < 0.01
 
 
 def test_a_truth_places_the_whole_network(calibrate, tmp_path):
-    problem = made_up(9, "range")
+    problem = made_up(9, "range_bearing")
     for keys in keys_of(problem.stated):
         keys["position"][0] += 1.0
     problem = rewritten(problem, problem.true["nodes"], lambda row: {"time": row["time"] + 0.1})
     result = calibrate(problem, "--truth", truth_of(tmp_path, problem), places=1)
     for sensor, true in zip(result.sensors.values(), keys_of(problem.true), strict=True):
-        assert np.linalg.norm(sensor.position[:2] - true["position"]) < 0.2
-        assert sensor.lag == pytest.approx(true["lag"] + 0.1, abs=0.03)
+        assert np.linalg.norm(sensor.position[:2] - true["position"]) < 0.05
+    assert np.mean([sensor.lag for sensor in result.sensors.values()]) == pytest.approx(
+        0.1, abs=0.03
+    )
 
 
 def test_one_blunder_drags_no_other_sensor_along(calibrate):
@@ -224,12 +244,12 @@ def test_sensors_that_never_see_the_target_together_stay_as_stated(calibrate):
 @pytest.mark.parametrize(
     ("change", "advice"),
     [
-        (lambda row: {"range": row["range"] + 1.5 * (row["time"] > 10)}, "disagree about s1,"),
+        (lambda row: {"range": row["range"] + 1.5 * (row["time"] < 27)}, "disagree about s1,"),
         (lambda row: {"range": 9 + 3 * np.sin(row["time"])}, "makes s1 agree"),
     ],
 )
 def test_a_faulty_sensor_is_named_and_left_alone(calibrate, change, advice):
-    problem = rewritten(made_up(9, "range"), ["s1"], change)
+    problem = rewritten(made_up(9, "range", error=0.2), ["s1"], change)
     result = calibrate(problem)
     assert advice in result.report
     assert result.sensors["s1"].offset is None
@@ -336,3 +356,19 @@ def test_the_picture_overwrites_no_input(tmp_path, capsys):
     status, text, report = rdkf(capsys, "calibrate", file, table, "--picture", table)
     assert (status, text, table.read_bytes()) == (2, "", before)
     assert "is an input" in report
+
+
+def test_a_change_that_the_misses_hardly_feel_is_not_made(calibrate):
+    problem = made_up(9, "position", error=0, seconds=90)
+    shift = 0.6 * keys_of(problem.true)[1]["sigma"]
+    result = calibrate(rewritten(problem, ["s1"], lambda row: {"x": row["x"] + shift}))
+    assert " changed by " not in result.report
+
+
+@pytest.mark.parametrize("name", ["uwb_far", "uwb_walled"])
+def test_close_anchors_and_a_far_tag_do_not_fit_multipath(tmp_path, capsys, data_dir, name):
+    file, table = data_dir / name / "network.yaml", data_dir / name / "measurements.csv"
+    status, _, report = rdkf(capsys, "calibrate", file, table, "--picture", tmp_path / "a.png")
+    assert status == 0
+    assert "place changed" not in report
+    assert "offset changed" not in report

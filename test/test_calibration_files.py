@@ -14,14 +14,27 @@ CHANGES = {"nodes": {"a": {"sensor": {"position": [1.5, -2.0, 0.25], "offset": 0
     [
         (
             "# Hall 2\nnodes:\n  a: {sensor: {position: [1,  2, 3]}, hears: all}  # by the door\n",
-            "# Hall 2\nnodes:\n  a: {sensor: {position: [1.5,  -2, 0.25], offset: 0.125}, hears: all}  # by the door\n",
+            (
+                "# Hall 2\nnodes:\n  a: {sensor: {position: [1.5,  -2, 0.25], "
+                "offset: 0.125}, hears: all}  # by the door\n"
+            ),
         ),
         (
-            "nodes:\n   a:\n      sensor:\n         position:\n         - 1  # tape\n         - 2\n         - 3  # é\n\n      # Next\n      hears: all",
-            "nodes:\n   a:\n      sensor:\n         position:\n         - 1.5  # tape\n         - -2\n         - 0.25  # é\n         offset: 0.125\n\n      # Next\n      hears: all",
+            (
+                "nodes:\n   a:\n      sensor:\n         position:\n         - 1  # tape\n"
+                "         - 2\n         - 3  # é\n\n      # Next\n      hears: all"
+            ),
+            (
+                "nodes:\n   a:\n      sensor:\n         position:\n         - 1.5  # tape\n"
+                "         - -2\n         - 0.25  # é\n         offset: 0.125\n\n"
+                "      # Next\n      hears: all"
+            ),
         ),
         (
-            "nodes:\n  a:\n    sensor:\n      offset:\t\u22121\n      position:\n      - 1\n      - 2",
+            (
+                "nodes:\n  a:\n    sensor:\n      offset:\t\u22121\n      position:\n"
+                "      - 1\n      - 2"
+            ),
             "nodes:\n  a:\n    sensor:\n      offset:\t0.125\n      position: [1.5, -2, 0.25]",
         ),
         (
@@ -39,9 +52,15 @@ def test_comments_and_layout_stay(before, after):
     [
         "  a: {sensor: &s {position: [1, 2, 3], topic: 'x, y'}}\n  b: {sensor: *s}",
         "  b: {sensor: &s {position: [1, 2, 3]}}\n  a:\n    sensor: *s  # same",
-        "  a:\n    sensor: &s\n      position: [1, 2]\n  b:\n    sensor:\n      <<: *s\n      lag: 1",
+        (
+            "  a:\n    sensor: &s\n      position: [1, 2]\n  b:\n    sensor:\n      <<: *s\n"
+            "      lag: 1"
+        ),
         "  b: &n {sensor: {position: [1, 2, 3]}}\n  a: {<<: *n, hears: all}",
-        "  a: {sensor: {position: [1, 2, &z 3]}}\n  b: {position: &p [0, 0, *z]}\n  c: {position: *p}",
+        (
+            "  a: {sensor: {position: [1, 2, &z 3]}}\n  b: {position: &p [0, 0, *z]}\n"
+            "  c: {position: *p}"
+        ),
         "  b: {sensor: &s {offset: 1}}\n  a: {sensor: {<<: [*s], position: [0, 0]}}",
     ],
 )

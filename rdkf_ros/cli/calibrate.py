@@ -24,13 +24,11 @@ def calibrate(arguments: Namespace) -> None:
     file, picture = NetworkFile(arguments.network), arguments.picture
     files = [split_input(given)[1] for given in arguments.input]
     truths = [split_choices(Path(arguments.truth))[0]] if arguments.truth else []
-    with staged(picture.parent, (arguments.network, *files, *truths)) as folder:
+    progress = tqdm(total=1 + calibration.STAGES, desc="calibrating", leave=False, disable=None)
+    with staged(picture.parent, (arguments.network, *files, *truths)) as folder, progress:
         recording = file.read(arguments.input, arguments.truth)
-        # That check of units trusts the stated poses. The calibration has its own, which does not.
-        warn(text for text in recording.warnings if "agree on a place" not in text)
-        warn(f"refused: {line}" for line in recording.refused.lines())
-        progress = tqdm(total=calibration.STAGES, desc="calibrating", leave=False, disable=None)
-        with progress, about(arguments.network):
+        progress.update()
+        with about(arguments.network):
             result = calibration.calibrate(
                 file.network,
                 recording.measurements,
@@ -46,6 +44,9 @@ def calibrate(arguments: Namespace) -> None:
     print(text, end="")
     for line in report(result, file.stated, changed):
         note(line)
+    # That check of units trusts the stated poses. The calibration has its own, which does not.
+    warn(text for text in recording.warnings if "agree on a place" not in text)
+    warn(f"refused: {line}" for line in recording.refused.lines())
     warn(warnings_of(result))
     if result.outcome:
         note(f"wrote {picture}")

@@ -65,7 +65,7 @@ def _parse(text: str) -> _Span:
         text.translate(_TYPOGRAPHY),
         flags=re.MULTILINE,
     )
-    stack, anchors = [_Span(None, 0)], {}
+    stack, anchors = [_Span(None, 0)], dict[str, _Span]()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for event in YAML(typ="safe", pure=True).parse(text):
@@ -148,7 +148,7 @@ def _text(value: Any) -> str:
 
 
 def _applied(text: str, edits: list[Edit]) -> str:
-    pieces, done = [], 0
+    pieces, done = list[str](), 0
     for start, end, new in sorted(edits, key=lambda edit: edit[0]):
         pieces += text[done:start], new
         done = end

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from rdkf_ros.common.arrays import Floats
+from rdkf_ros.common.arrays import Flags, Floats
 from rdkf_ros.simulation.random_problems import LAYOUTS, log_uniform, random_links
 
 KINDS = ("range", "bearing", "position", "range_bearing", "camera")
@@ -20,7 +20,7 @@ Walk = Callable[[Floats], Floats]
 
 @dataclass(frozen=True)
 class Miscalibration:
-    """`stated` and `true` are network files as data. Rows are by column, with `time` and `sensor`."""
+    """`stated` and `true` are network files as data. Rows are those of a table."""
 
     stated: Keys
     true: Keys
@@ -93,7 +93,7 @@ def miscalibration(
     return Miscalibration(*files, rows, walks, places, kind, walk)
 
 
-def _walk(random: np.random.Generator, walk: str, size: float, free: Floats) -> Walk:
+def _walk(random: np.random.Generator, walk: str, size: float, free: Flags) -> Walk:
     """A sum of waves at about 1 m/s."""
     paces = random.uniform(0.5, 1.5, (4, 3)) * [[1], [1.7], [3], [6]] / np.sqrt(size) / 2
     phases, lengths = random.uniform(0, 7, (4, 3)), size * np.array([[0.4], [0.25], [0.08], [0.02]])
@@ -108,7 +108,7 @@ def _files(kind: str, axes: str, place: Floats, errors: Floats, noise: float) ->
     """A sensor's keys as stated, and as they truly are."""
     size = len(axes)
     shift, turn, (offset, lag) = errors[:3], errors[3:6].tolist(), errors[6:].tolist()
-    sigmas = {"bearing": 0.005, "camera": 3.0, "range_bearing": [0.05, 0.005]}
+    sigmas: Keys = {"bearing": 0.005, "camera": 3.0, "range_bearing": [0.05, 0.005]}
     wrong: Keys = {
         "type": kind,
         "sigma": np.multiply(noise, sigmas.get(kind, 0.05)).round(4).tolist(),

@@ -15,8 +15,9 @@ LEFT_OUT = {
     "and all around, in every axis of the model, or state a rough place and give --places",
     "unsteady": "the parts of the recording disagree about {}, which stayed as stated. Was it "
     "moved, blocked or faulty for a while?",
-    "misfitting": "no place, heading, offset or lag makes {} agree with the others, so it stayed as "
-    "stated. Does it follow something else, or stand much further off than --places says?",
+    "misfitting": "no place, heading, offset or lag makes {} agree with the others, so it stayed "
+    "as stated. Was it moved on the way, does it follow something else, or does it stand much "
+    "further off than --places says?",
     "outnumbered": "too few sound sensors are left to calibrate {}",
 }
 NARROW = 0.1  # A walk is narrow if it spreads by less than this share of its length or distance.

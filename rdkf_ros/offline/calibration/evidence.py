@@ -102,14 +102,15 @@ class Evidence:
     def gain(self, changes: Floats) -> tuple[float, float]:
         """How far the changes lower the squared error of the path and the readings, and its σ."""
         pull = self._squared_error @ changes
-        return pull @ (2 * self.found - changes), 2 * np.sqrt(max(pull @ self.covariance @ pull, 0))
+        variance = max(float(pull @ self.covariance @ pull), 0.0)
+        return float(pull @ (2 * self.found - changes)), 2 * variance**0.5
 
     def is_safe(self, changes: Floats) -> bool:
         gain, sigma = self.gain(changes)
         return gain >= SURE * sigma
 
     def _chooser(self, verdicts: list[Verdict]) -> Floats:
-        """A sensor's changed values stand in for the others, as far as they have the same effect."""
+        """A sensor's changed values stand in for its others, as far as they act alike."""
         kept = np.zeros(len(self.found), bool)
         for value, verdict in zip(self.prior.values, verdicts, strict=True):
             kept[value.columns] = verdict is Verdict.CHANGED

@@ -42,15 +42,16 @@ def solve(task: Task, advance: Callable[[], object]) -> Solution | None:
     named = np.flatnonzero(readings.target != ANONYMOUS)
     unnamed = np.flatnonzero(readings.target == ANONYMOUS)
     located, points = locate(readings.take(named), axes, task.places)
-    named, corrections = named[located], np.zeros((len(readings.sensors), WIDTH))
+    named, span = named[located], max(0.5, 2 * scan_interval(readings))
     tolerances, weight = first_tolerances(readings, task.places), 1.0
-    factors, span = np.ones(len(corrections)), max(0.5, 2 * scan_interval(readings))
+    corrections: Floats = np.zeros((len(readings.sensors), WIDTH))
+    factors: Floats = np.ones(len(corrections))
     for number in range(ROUNDS):
         found = Matches(named, readings.target[named], points[: len(named)])
         if len(unnamed):
             more = match(readings.take(unnamed), axes, corrections, tolerances)
             more = Matches(unnamed[more.rows], more.tracks + readings.target.max() + 1, more.points)
-            found = Matches(*map(np.concatenate, zip(found, more, strict=True)))
+            found = Matches._make(map(np.concatenate, zip(found, more, strict=True)))
         if len(found.rows) < FEWEST_READINGS:
             return None
         used = readings.take(found.rows)

@@ -59,10 +59,13 @@ def held_out(solution: Solution, evidence: Evidence, chooser: Floats) -> HeldOut
     left, least = (widths * noise.real_noise(one) for one in (after, fit))
     slow, whole = np.nan_to_num([least[1], np.hypot(*least)]).max(axis=2)
     usual = np.quantile(whole[whole > 0], 0.4) if whole.any() else 0.0
+    metres = sizes * metres_per_sigma(stated, fit)
+    shared = np.where(prior.shares_offset, SHARED_BY_RANGES, SHARED)[:, None]
     return HeldOut(
         stated.sensor,
-        *(sizes[:2] * metres_per_sigma(stated, fit)),
-        _factors(*left, doubts, np.where(prior.shares_offset, SHARED_BY_RANGES, SHARED)[:, None]),
+        metres[0],
+        metres[1],
+        _factors(left[0], left[1], doubts, shared),
         _unsteady(solution, sizes[::2] / np.sqrt(chdtri(stated.sizes, 0.5))),
         slow > max(OF_STATED, OF_USUAL * usual),
     )

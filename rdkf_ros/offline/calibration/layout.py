@@ -99,10 +99,10 @@ def _unfold(some: Readings, snapshot: Ints, axes: str, unplaced: Flags) -> Float
     heard, columns = np.unique(some.sensor), [AXES.index(axis) for axis in axes]
     reach, random = float(np.median(some.values[:, 0])), np.random.default_rng(0)
     stated, first = places_of(some), np.zeros((len(some.sensors), 3))
-    first[np.ix_(heard, columns)] = _by_scaling(some, snapshot, heard, len(axes))
+    first[heard[:, None], columns] = _by_scaling(some, snapshot, heard, len(axes))
     tries: list[tuple[float, Floats, Floats]] = []
     for number in range(TRIES):
-        places = first + min(number, 4) * reach / 8 * random.standard_normal(first.shape)
+        places: Floats = first + min(number, 4) * reach / 8 * random.standard_normal(first.shape)
         if "z" not in axes:
             places[:, 2] = stated[:, 2] * ~unplaced
         tries.append(_descend(some, snapshot, axes, places, reach))

@@ -1,5 +1,6 @@
 """Which anonymous detections are of one target: across the sensors, and from scan to scan."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,9 @@ class _Loci(NamedTuple):
     across: Floats
     rays: Floats  # Zero for what is no ray.
 
+    def take(self, rows: Ints) -> "_Loci":
+        return self._make(array[rows] for array in self)
+
 
 def scans(readings: Readings, lags: Floats) -> list[Ints]:
     """The rows of each window of time: from each sensor, the scan that is nearest its middle."""
@@ -50,7 +54,7 @@ def match(readings: Readings, axes: str, corrections: Floats, tolerances: Floats
     groups = [
         [
             (rows[members], point)
-            for members, point in _group(_Loci(*(a[rows] for a in loci)), columns)
+            for members, point in _group(loci.take(rows), columns)
             if sizes[rows[members]].sum() > len(axes)
         ]
         for rows in windows
@@ -88,7 +92,7 @@ def _group(loci: _Loci, columns: list[int]) -> list[tuple[Ints, Floats]]:
     points = np.zeros((len(first), 3))
     points[:, columns] = np.linalg.solve(sums, (pulls[first] + pulls[second])[..., None])[..., 0]
     own = np.stack((first, second))
-    meet = (_closeness(points, _Loci(*(a[own] for a in loci))) > 0).all(axis=0)
+    meet = (_closeness(points, loci.take(own)) > 0).all(axis=0)
     points, own = points[meet], own[:, meet]
     scores = _closeness(points[:, None], loci)
     members = [np.flatnonzero(loci.sensor == sensor) for sensor in np.unique(loci.sensor)]
@@ -117,7 +121,7 @@ def _link(windows: list[Floats]) -> Ints:
     """A track for each point of each window, by assignment to those of the windows before."""
     steps = [
         np.linalg.norm(after[:, None] - before, axis=2).min(axis=1)
-        for before, after in zip(windows, windows[1:], strict=False)
+        for before, after in pairwise(windows)
         if len(before) and len(after)
     ]
     gate = GATE * np.quantile(np.concatenate(steps), 0.75) + 1e-9 if steps else 0.0

@@ -38,14 +38,15 @@ def find_mix_ups(task: Task, names: Sequence[str]) -> list[MixUp]:
         named = unnamed.take(np.concatenate(windows[:: len(windows) // SNAPSHOTS + 1]))
     for _ in range(MOST_MIX_UPS if len(named) else 0):
         before = _shares(task, named, snapshot)
-        if not np.nanmin(before) < SOUND:
+        usual = max([1.0, *before[before > 1]])
+        if not ((before := before / usual) < SOUND).any():
             break
         suspects = [
             k for k in np.argsort(before).tolist() if before[k] <= 1 and task.place_sigmas[k]
         ]
         cures = []
         for mix_up, mended in _trials(named, sorted(suspects[:MOST_SUSPECTS]), names):
-            after = _shares(task, mended, snapshot)
+            after = _shares(task, mended, snapshot) / usual
             gain = np.nansum(after - before)
             if (
                 after[list(mix_up.sensors)].min() >= SOUND
@@ -63,15 +64,15 @@ def find_mix_ups(task: Task, names: Sequence[str]) -> list[MixUp]:
 
 
 def _shares(task: Task, some: Readings, snapshot: Ints) -> Floats:
-    """Of each sensor's readings, those that fit the others'."""
+    """The share of each sensor's readings that fit the others'. For anonymous ones it is how many
+    sensors agree with each, since two sensors with one mistake agree too."""
+    fits: Floats
     if some.target[0] == ANONYMOUS:
         tolerances, fits = first_tolerances(some, task.places), np.zeros(len(some))
         corrections = np.zeros((len(some.sensors), WIDTH))
         rows, _, points = match(some, task.axes, corrections, tolerances)
-        if len(rows):  # Two sensors with one mistake agree too, but in small groups.
-            group = np.unique(points, axis=0, return_inverse=True)[1].ravel()
-            sizes = np.bincount(group)[group]
-            fits[rows] = sizes > np.median(sizes) / 2
+        group = np.unique(points[:, 0] + points[:, 1], return_inverse=True)[1]
+        fits[rows] = np.bincount(group)[group] - 1
     else:
         some = loosened(some, task.places)
         points = best_fixes(some, snapshot, task.axes, 4)[snapshot]
@@ -82,7 +83,7 @@ def _shares(task: Task, some: Readings, snapshot: Ints) -> Floats:
 
 def _moves(task: Task, mended: Readings, mix_up: MixUp) -> bool:
     """Whether the readings still vary. Shrunk to a point, or at rest, they could fit by chance."""
-    own = loosened(mended.take(mended.sensor == mix_up.sensors[0]), task.places)
+    own = loosened(mended, task.places).take(mended.sensor == mix_up.sensors[0])
     return bool(
         np.einsum("ijk,ik->ij", own.whiteners, own.values - own.values.mean(axis=0))
         .std(axis=0)

@@ -32,7 +32,7 @@ class NetworkFile:
         self.unplaced: list[str] = []
 
     def read(self, inputs: Sequence[Path], truth: str | None) -> Recording:
-        """A sensor is unplaced if the file gives it no `position`, and the recording none either."""
+        """A sensor is unplaced if neither the file nor the recording gives its position."""
         lacking = [
             name
             for name, sensor in self.network.sensors.items()

@@ -50,7 +50,9 @@ def _draw_plan(plan: Axes, result: Calibration, outcome: Outcome, used: list[int
             plan.plot(*before, "o", color=ORANGE, markerfacecolor="none")
         plan.plot(*after, "^" if sensors[k].model.needs else "+", color=BLUE)
         if rank < LABELS:
-            plan.annotate(result.names[k], after, (4, 4), textcoords="offset points", fontsize=7)
+            plan.annotate(
+                result.names[k], tuple(after), (4, 4), textcoords="offset points", fontsize=7
+            )
     plan.set_aspect("equal", adjustable="datalim")
     plan.set(xlabel=f"{AXES[shown[0]]} (m)", ylabel=f"{AXES[shown[1]]} (m)")
     plan.set_title("The walk, and each sensor as stated (○) and as calibrated")

@@ -213,7 +213,7 @@ def _finish(readings: Readings, rows: Flags, sensor: Sensor) -> None:
     if sensor.kind == "position":
         middle = np.median(readings.values[rows, :size], axis=0)
         readings.values[rows, :size] -= middle
-        readings.origins[np.ix_(rows, [AXES.index(axis) for axis in sensor.axes])] = middle
+        readings.origins[rows] = middle @ np.eye(3)[[AXES.index(axis) for axis in sensor.axes]]
 
 
 def _by_pixels(item: Measurement) -> Floats:

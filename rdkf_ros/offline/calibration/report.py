@@ -29,16 +29,16 @@ def report(result: Calibration, stated: dict[str, Keys], changed: dict[str, Keys
         ]
         for key in sorted({"sigma", "covariance"} & set(changed.get(name, ()))):
             lines.append(f"  {key} {changed[name][key]}, from {stated[name][key]}")
-    own = held.sensor < len(result.names)
-    lines += [
-        f"all sensors: {_misses(held.before[own], held.after[own], is_found=result.unplaced.any())}",
-        f"Misses are medians. Each of {PARTS} parts of the recording is scored with the changes that "
-        "the others give. ± is one σ.",
-    ]
+    own, is_found = held.sensor < len(result.names), bool(result.unplaced.any())
+    lines.append(f"all sensors: {_misses(held.before[own], held.after[own], is_found=is_found)}")
+    lines.append(
+        f"Misses are medians. Each of {PARTS} parts of the recording is scored with the changes "
+        "that the others give. ± is one σ."
+    )
     if own.all() and result.changes.any() and outcome.evidence.prior.pinned.any():
         lines.append(
-            "Without a truth, a shift, turn or lag of the whole network does not show, nor the size of one of rays. "
-            "They stay as stated, and no ellipsoid holds their error."
+            "Without a truth, a shift, turn or lag of the whole network does not show, nor the "
+            "size of one of rays. They stay as stated, and no ellipsoid holds their error."
         )
     lines += [*filter(None, [frame_text(result)]), *notes_of(result)]
     return lines if changed else [*lines, "nothing was changed"]
