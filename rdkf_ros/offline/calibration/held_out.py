@@ -19,12 +19,12 @@ FEWEST_IN_PART = 5
 # The slow error that sensors share, over the one that shows. The ellipsoid of ranges has a term
 # for that already.
 SHARED, SHARED_BY_RANGES = 2.0, 1.0
-WORTHWHILE = 0.8  # The changes must cut some sensor's misses to this share.
+WORTHWHILE = 0.2  # Some sensor's misses must fall by this share of them, and of its stated σ.
 ROUGHLY = 1.25  # A stated σ within this factor of the real one stays.
 
 
 class HeldOut(NamedTuple):
-    """The first three have a row for each reading of the fit; the others one for each sensor."""
+    """The first three have a row for each reading of the fit; the next one for each sensor."""
 
     sensor: Ints
     before: Floats  # In metres.
@@ -32,13 +32,7 @@ class HeldOut(NamedTuple):
     factors: Floats  # (sensor, value): the real σ over the stated one, and 1 to keep that.
     unsteady: Flags  # Its changes suit some parts and spoil others.
     misfitting: Flags  # No change makes it agree with the others.
-
-    @property
-    def is_worthwhile(self) -> bool:
-        each = (self.sensor == index for index in np.unique(self.sensor))
-        return any(
-            np.median(self.after[own]) < WORTHWHILE * np.median(self.before[own]) for own in each
-        )
+    is_worthwhile: bool
 
 
 def held_out(solution: Solution, evidence: Evidence, chooser: Floats) -> HeldOut:
@@ -61,6 +55,7 @@ def held_out(solution: Solution, evidence: Evidence, chooser: Floats) -> HeldOut
     usual = np.quantile(whole[whole > 0], 0.4) if whole.any() else 0.0
     metres = sizes * metres_per_sigma(stated, fit)
     shared = np.where(prior.shares_offset, SHARED_BY_RANGES, SHARED)[:, None]
+    was, now = stated.medians(sizes[0]), stated.medians(sizes[1])
     return HeldOut(
         stated.sensor,
         metres[0],
@@ -68,6 +63,7 @@ def held_out(solution: Solution, evidence: Evidence, chooser: Floats) -> HeldOut
         _factors(left[0], left[1], doubts, shared),
         _unsteady(solution, sizes[::2] / np.sqrt(chdtri(stated.sizes, 0.5))),
         slow > max(OF_STATED, OF_USUAL * usual),
+        bool((was - now > WORTHWHILE * was.clip(1)).any()),
     )
 
 

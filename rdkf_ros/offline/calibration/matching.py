@@ -31,7 +31,7 @@ class _Loci(NamedTuple):
     rays: Floats  # Zero for what is no ray.
 
     def take(self, rows: Ints) -> "_Loci":
-        return self._make(array[rows] for array in self)
+        return _Loci(self.sensor[rows], self.anchors[rows], self.across[rows], self.rays[rows])
 
 
 def scans(readings: Readings, lags: Floats) -> list[Ints]:
