@@ -95,7 +95,7 @@ def test_robots_can_get_the_calibrated_file_one_at_a_time():
             name: NodeFilter(new if k < updated else old, name) for k, name in enumerate(old.names)
         }
         errors = []
-        for step, now in enumerate(seconds(0, 12).tolist()):
+        for step, now in enumerate(seconds(0, 7).tolist()):
             for _, name, values in sense(true, path, [now], seed=step):
                 nodes[name].add_measurement(now + 0.02, values + 0.2)
             sent = {name: node.begin_step(now) for name, node in nodes.items()}

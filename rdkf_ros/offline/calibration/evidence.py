@@ -9,8 +9,8 @@ from scipy.special import chdtri
 from rdkf_ros.common.arrays import Flags, Floats
 from rdkf_ros.offline.calibration.adjustment import Linearised
 from rdkf_ros.offline.calibration.fitting import Solution, metres_per_sigma
-from rdkf_ros.offline.calibration.prior import Value
-from rdkf_ros.offline.calibration.readings import SHIFT
+from rdkf_ros.offline.calibration.prior import Value, places_of
+from rdkf_ros.offline.calibration.readings import LIFT, SHIFT
 
 DECIDED = 0.5  # The recording must cut a value's variance to this share, in every direction.
 CHANCE = 0.05  # A change that noise gives more often than this is not made.
@@ -41,6 +41,10 @@ class Evidence:
         self._by_chance = prior.weight * inverse @ shown @ inverse + scatter
         # Without a truth, this is within the network, whatever its pose as a whole.
         self.covariance = prior.weight * inverse + scatter
+        # Noise can give an anchor's height a negative square, which no file can state.
+        is_sunk = np.zeros(prior.free.shape, bool)
+        is_sunk[:, LIFT] = fit.corrections[:, LIFT] < -2 * places_of(fit.readings)[:, 2] ** 2
+        self._is_sunk = is_sunk[prior.free]
         self._effects = linear.own()[0]
         shifts = linear.path_shifts().reshape(-1, len(self.found))
         slopes = linear.by_corrections * metres_per_sigma(fit.readings, fit)[:, None, None]
@@ -95,6 +99,8 @@ class Evidence:
                 verdicts[k] = Verdict.RIGHT
 
     def is_decided(self, value: Value) -> bool:
+        if self._is_sunk[value.columns].any():
+            return False
         block = np.ix_(value.columns, value.columns)
         before = self.prior.covariance(self.found)[block].diagonal().max()
         return bool(np.linalg.eigvalsh(self.covariance[block])[-1] < DECIDED * before)

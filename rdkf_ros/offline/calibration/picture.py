@@ -30,7 +30,7 @@ def draw_calibration(result: Calibration, outcome: Outcome, path: Path) -> None:
         bars.set_yticklabels([result.names[k] for k in used[:: len(used) // LABELS + 1]])
         bars.invert_yaxis()
         bars.set(xlabel="median miss (m)", title="Misses on the parts that were not fitted")
-        drawing.legend(*bars.get_legend_handles_labels(), loc="lower right", ncol=2)
+        bars.legend()
 
 
 def _draw_plan(plan: Axes, result: Calibration, outcome: Outcome, used: list[int]) -> None:
