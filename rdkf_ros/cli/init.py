@@ -10,7 +10,8 @@ from rdkf_ros.drafting.draft import Draft
 from rdkf_ros.drafting.tables import add_table
 from rdkf_ros.drafting.text import ASK, MAX_LEFT_OUT, network_text, open_questions
 from rdkf_ros.drafting.topics import draft_from
-from rdkf_ros.offline.inputs.bag_reader import is_bag
+from rdkf_ros.offline.bags.heard_bag import HeardBag
+from rdkf_ros.offline.inputs.bag_reader import is_bag, open_bag
 from rdkf_ros.offline.inputs.bag_survey import survey_bag
 from rdkf_ros.offline.inputs.sources import split_input
 
@@ -20,7 +21,7 @@ def init(arguments: Namespace) -> None:
     if not draft.sources:
         where = "in the recording" if arguments.recording else "on the live topics"
         why = "".join(f"\n  {text}" for text in draft.left_out[:MAX_LEFT_OUT])
-        raise RdkfError(f"found no positions, ranges or bearings {where}{why}")
+        raise RdkfError(f"found no positions, ranges, bearings or boxes {where}{why}")
     print(network_text(draft), end="")
     warn(f"{ASK} in the file: {text}" for text in open_questions(draft))
 
@@ -33,7 +34,7 @@ def _recorded(inputs: list[Path]) -> Draft:
         elif node or len(inputs) > 1:
             raise RdkfError(f"{path}: a bag is read alone, and without `NODE=`")
         else:
-            survey = survey_bag(path)
+            survey = survey_bag(open_bag(path))
             warn(survey.warnings)
             draft = draft_from(survey)
             draft.inputs = [str(path)]
@@ -42,9 +43,12 @@ def _recorded(inputs: list[Path]) -> Draft:
 
 def _live(arguments: Namespace) -> Draft:
     require_ros()
-    from rdkf_ros.ros.watching.live_survey import survey_topics
+    from rdkf_ros.ros.watching.live_survey import Listener
 
     note(f"listening to the live topics for {arguments.duration:g} s")
-    survey = survey_topics(arguments.duration, arguments.ros_arguments)
-    warn(survey.warnings)
+    listener = Listener()
+    listener.listen(arguments.duration, arguments.ros_arguments)
+    survey = survey_bag(HeardBag(listener.heard))
+    survey.other_topics |= listener.other_topics
+    warn([*listener.warnings, *survey.warnings])
     return draft_from(survey)

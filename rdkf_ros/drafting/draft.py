@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Floats
 from rdkf_ros.config.noise import estimate_sigma
-from rdkf_ros.filtering.model import NANOSECONDS
+from rdkf_ros.drafting.series import Path, Sample, paths_of
 from rdkf_ros.sensors.geodetic import Origin
 
-Sample = tuple[int, Sequence[float], str | None]  # A stamp, the values, and the target's name.
+ADD_POSITION = (
+    "add `position: [x, y, z]`, where it stands, in metres; `rdkf calibrate` can find it from a "
+    "recording"
+)
+ADD_YAW = "add `yaw:`, where its bearing 0 points, in radians from x"
 
 # Names that YAML or the network file read as something else.
 _RESERVED = ("all", "true", "false", "null")
@@ -36,38 +39,30 @@ class Source:
 
     @property
     def kind(self) -> str:
+        if "u" in self.columns:
+            return "camera"
         if "range" in self.columns:
             return "range_bearing" if "bearing" in self.columns else "range"
         return "bearing" if "bearing" in self.columns else "position"
 
     @cached_property
-    def series(self) -> tuple[Floats, Floats]:
-        """Seconds and values of one target: the most often named, or else the nearest each time."""
-        names = [target for *_, target in self.samples]
-        chosen = max(dict.fromkeys(names), key=names.count)
-        scans: dict[int, list[Sequence[float]]] = {}
-        for time, values, target in sorted(self.samples, key=lambda sample: sample[0]):
-            if target == chosen:
-                scans.setdefault(time, []).append(values)
-        path: list[Sequence[float]] = []
-        for scan in scans.values():
-            last = path[-1] if path else scan[0]
-            path.append(scan[int(np.nansum(np.subtract(scan, last) ** 2, axis=1).argmin())])
-        found = np.array(path, float)
-        if "bearing" in self.columns:
-            k = self.columns.index("bearing")
-            found[:, k] = np.unwrap(found[:, k])
-        return np.array(list(scans)) / NANOSECONDS, found
+    def paths(self) -> list[Path]:
+        return paths_of(self.columns, self.samples)
 
     @cached_property
     def sigmas(self) -> list[float | None]:
-        times, values = self.series
-        return [estimate_sigma(times, column) for column in values.T]
+        """The jitter of each column."""
+        found = [[estimate_sigma(times, one) for one in values.T] for times, values in self.paths]
+        known = [
+            [sigma for sigma in each if sigma is not None] for each in zip(*found, strict=True)
+        ]
+        return [float(np.median(sigmas)) if sigmas else None for sigmas in known]
 
     @cached_property
     def interval(self) -> float | None:
-        gaps = np.diff(np.unique([time for time, *_ in self.samples]))
-        return float(np.median(gaps)) / NANOSECONDS if len(gaps) else None
+        """The usual seconds between two measurements of one target."""
+        gaps = np.concatenate([np.diff(times) for times, _ in self.paths])
+        return float(np.median(gaps)) if len(gaps) else None
 
     @property
     def sees_several(self) -> bool:
@@ -75,7 +70,7 @@ class Source:
         places = {(time, *np.nan_to_num(values)) for time, values, _ in self.samples}
         stamps = {time for time, *_ in self.samples}
         names = {target for *_, target in self.samples if target}
-        return len(names) > 1 or (len(places) > 1.2 * len(stamps) and "x" in self.columns)
+        return len(names) > 1 or (len(places) > 1.2 * len(stamps) and self.kind != "range")
 
 
 @dataclass
@@ -83,6 +78,8 @@ class Draft:
     sources: list[Source] = field(default_factory=list)
     frame: str = "map"
     origin: Origin | None = None
+    axes: tuple[str, str] | None = None  # With the reason, where cameras decide them.
+    questions: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
     inputs: list[str] = field(default_factory=list)  # As `rdkf replay` takes them.
 

@@ -13,7 +13,8 @@ from rdkf_ros.config.motion_capture import capture_system
 from rdkf_ros.config.places import FixColumns
 from rdkf_ros.config.table import Table
 from rdkf_ros.config.text import InputError, quote
-from rdkf_ros.drafting.draft import Draft, Source
+from rdkf_ros.drafting.cameras import ADD_LENS, ADD_MOUNT
+from rdkf_ros.drafting.draft import ADD_POSITION, ADD_YAW, Draft, Source
 from rdkf_ros.sensors.sensor import is_covariance
 
 SAMPLES, MAX_SOURCES = 1000, 1000
@@ -27,6 +28,7 @@ FORMS = (
     ("x", "y"),
     (*GEODETIC, "altitude"),
     GEODETIC,
+    ("u", "v"),
     ("x",),
     ("y",),
     ("z",),
@@ -156,14 +158,16 @@ class _Finder:
             if np.abs(angles).max() > 1.01 * math.tau:
                 cure = "head the column `bearing (deg)`, and run `rdkf init` again"
                 source.questions.append(f"its bearings seem to be in degrees: {cure}")
-        if source.kind != "position" and not self._has_pose:
+        if source.kind == "camera":
+            source.questions += [ADD_LENS, ADD_MOUNT.format("camera_optical")]
+        elif source.kind != "position" and not self._has_pose:
             if len(self._places) == 1 and len(source.samples) > 1:
                 source.keys["position"] = list(*self._places)
                 source.notes.append("Its x, y and z never change, so they are taken as its place.")
             else:
-                source.questions.append("add `position: [x, y, z]`, where it stands, in metres")
+                source.questions.append(ADD_POSITION)
         if "bearing" in form and not self._has_yaw:
-            source.questions.append("add `yaw:`, where its bearing 0 points, in radians from x")
+            source.questions.append(ADD_YAW)
         return source
 
     def _column(self, name: str) -> str:

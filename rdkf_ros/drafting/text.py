@@ -16,6 +16,7 @@ ASK = "TO DO"
 PERIODS = (0.02, 0.025, 0.04, 0.05, 0.1, 0.125, 0.2, 0.25, 0.5, 1, 2, 5, 10, 30, 60)
 GUESSED_SIGMA, GUESSED_ANGLE, LEAST_SIGMA, LEAST_ANGLE = 0.1, 0.02, 0.001, 0.0001
 LEAST_RANGE_SIGMA = 0.05  # An anchor's delay and survey are seldom better, however steady it reads.
+GUESSED_PIXELS, LEAST_PIXELS = 4.0, 2.0  # A calibration is seldom better, however steady the boxes.
 GUESSED_ACCELERATION, LEAST_ACCELERATION = 1.0, 0.3
 MAX_LEFT_OUT, MAX_COMPARED = 40, 12
 
@@ -60,7 +61,7 @@ def _has_many(draft: Draft) -> bool:
 
 
 def _general_questions(draft: Draft) -> list[str]:
-    questions = []
+    questions = list(draft.questions)
     if min((source.interval or 0 for source in draft.sources), default=0) >= 5:
         cure = "if the times are not in seconds, head their column `time (ms)` or the like"
         questions.append(f"measurements come 5 s or more apart; {cure}")
@@ -82,7 +83,8 @@ def _general_questions(draft: Draft) -> list[str]:
 
 def _disagreement(first: Source, second: Source) -> float | None:
     """The usual distance between two sources, if their noise does not explain it."""
-    (times, points), (other_times, others) = first.series, second.series
+    (times, points), (other_times, others) = first.paths[0], second.paths[0]
+    other_times = other_times + (second.samples[0][0] - first.samples[0][0]) / 1e9
     nearest = np.searchsorted(other_times, times).clip(max=len(other_times) - 1)
     is_near = np.abs(other_times[nearest] - times) <= 2 * (second.interval or 0)
     if is_near.sum() < 5:
@@ -103,9 +105,11 @@ def _period(draft: Draft) -> str:
 
 
 def _axes(draft: Draft) -> tuple[str, str]:
+    if draft.axes:
+        return draft.axes
     for source in draft.sources:
         for name in {"z", "elevation"} & set(source.columns):
-            heights = source.series[1][:, source.columns.index(name)]
+            heights = source.paths[0][1][:, source.columns.index(name)]
             if np.isfinite(heights).all() and np.ptp(heights) > 0:
                 return "xyz", f"{source.name} measures height. On level ground, xy will do."
     if any(source.kind == "range" for source in draft.sources):
@@ -115,10 +119,10 @@ def _axes(draft: Draft) -> tuple[str, str]:
 
 def _acceleration(draft: Draft) -> str:
     found = [
-        estimate_acceleration(source.series[0], values, sigma or 0.0)
+        estimate_acceleration(source.paths[0][0], values, sigma or 0.0)
         for source in draft.sources
         for name, values, sigma in zip(
-            source.columns, source.series[1].T, source.sigmas, strict=True
+            source.columns, source.paths[0][1].T, source.sigmas, strict=True
         )
         if name in ("x", "y", "range")
     ]
@@ -133,7 +137,7 @@ def _acceleration(draft: Draft) -> str:
 def _node(source: Source, axes: str) -> list[str]:
     keys: dict[str, Any] = {"type": source.kind}
     unseen: tuple[str, ...] = () if "z" in axes else ("z", "elevation")
-    finite = np.isfinite(source.series[1]).mean(axis=0) > 0.5
+    finite = np.isfinite(source.paths[0][1]).mean(axis=0) > 0.5
     if not source.is_in_frame:
         unseen = ()
     kept = [k for k, name in enumerate(source.columns) if name not in unseen and finite[k]]
@@ -148,7 +152,7 @@ def _node(source: Source, axes: str) -> list[str]:
     rate = f", at {1 / source.interval:.3g} Hz" if source.interval else ""
     lines = [f"  {source.name}:  {_comment(source.label + rate)}", "    hears: all", "    sensor:"]
     inner = [
-        f"{key}: {text if key in ('type', 'axes', 'message') else _value(text)}"
+        f"{key}: {text if key in ('type', 'axes', 'message', 'point') else _value(text)}"
         for key, text in keys.items()
     ]
     inner += [_sigma(source, kept), *map(_comment, source.notes)]
@@ -161,6 +165,10 @@ def _node(source: Source, axes: str) -> list[str]:
 def _sigma(source: Source, kept: list[int]) -> str:
     if source.has_noise:
         return "# The measurements bring their own noise; a `sigma` would replace it."
+    if source.kind == "camera":
+        jitter = max(GUESSED_PIXELS if sigma is None else sigma for sigma in source.sigmas)
+        why = f"Pixels: its jitter, and at least {LEAST_PIXELS:g}."
+        return f"sigma: {min(max(jitter, LEAST_PIXELS), 1e6):.2g}  # {why}"
     sigmas = []
     for k in kept:
         is_angle, sigma = source.columns[k] in ("bearing", "elevation"), source.sigmas[k]

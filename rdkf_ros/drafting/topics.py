@@ -2,105 +2,164 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 
 from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.config.schema import schema
 from rdkf_ros.config.text import quote
-from rdkf_ros.drafting.draft import Draft, Source
-from rdkf_ros.sensors.messages import Reading, readings_of
-from rdkf_ros.sensors.sensor import is_covariance
+from rdkf_ros.drafting.cameras import ADD_MOUNT, draft_camera, info_for, place_targets
+from rdkf_ros.drafting.draft import ADD_POSITION, ADD_YAW, Draft, Source
+from rdkf_ros.drafting.frames import Tree, Trees
+from rdkf_ros.drafting.tf_targets import add_tf_targets, seen_links, shifts
+from rdkf_ros.sensors.detections import DetectionReader
+from rdkf_ros.sensors.messages import CAMERA_INFO_TYPE, Reading, frame_of, readings_of
+from rdkf_ros.sensors.sensor import Sensor, is_covariance
 from rdkf_ros.sensors.survey import Stream, Survey
 
 _TOPIC = re.compile(schema()["definitions"]["topic"]["pattern"])
 _FRAME = re.compile(schema()["definitions"]["frame"]["pattern"])
 _NO_SENSOR = re.compile(r"(?i)truth|(^|[/_])(gt|goal|setpoint|initialpose)($|[/_])|/estimate$")
-_COLUMNS = {"range": ("range",), "direction": ("bearing", "elevation")}
+_COLUMNS = {"range": ("range",), "direction": ("bearing", "elevation"), "box": ("u", "v")}
+
+
+@dataclass
+class _Feed:
+    """What one topic reports in one frame. `place` is that frame, or its camera's if empty."""
+
+    stream: Stream
+    frame: str
+    place: str
+    tree: Tree
+    readings: list[tuple[int, Reading]]
+    has_class_ids: bool
+
+    @property
+    def form(self) -> str:
+        return self.readings[0][1].form
+
+    @property
+    def root(self) -> str:
+        return self.tree.chain(self.place)[-1]
 
 
 def draft_from(survey: Survey) -> Draft:
-    draft, parents = Draft(), {link.child: link.parent for link in survey.tf_links}
-    streams = _usable(survey, draft, parents)
-    roots = Counter(_chain(s.frame_id, parents)[-1] for s in streams if _has_place(s, parents))
-    links = [link for link in survey.tf_links if not link.is_static]
-    if not streams:
-        roots.update(_chain(link.child, parents)[-1] for link in links)
+    draft, trees = Draft(), Trees(survey)
+    infos = [stream for stream in survey.streams if stream.message_type == CAMERA_INFO_TYPE]
+    streams = _by_name(draft, [s for s in survey.streams if s.message_type != CAMERA_INFO_TYPE])
+    feeds = [
+        f for s in streams if "/" not in s.message_type for f in _feeds(draft, s, trees, infos)
+    ]
+    per_topic = Counter(feed.stream.topic for feed in feeds)
+    per_topic |= Counter(stream.topic for stream in streams)
+    frames = [feed.place for feed in feeds if feed.form != "fix"]
+    links = [(tree, link) for tree in trees.all for link in seen_links(tree, frames)]
+    observers = [*frames, *(link.parent for _, link in links if shifts(link))]
+    feeds = [feed for feed in feeds if not _is_carrier(draft, feed, observers)]
+    roots = Counter(
+        f.root for f in feeds if f.form == "point" or (f.form != "fix" and f.tree.knows(f.place))
+    ) or Counter(tree.chain(link.parent)[-1] for tree, link in links if not feeds)
     frames = [frame for frame in roots if _FRAME.match(frame)]
     draft.frame = max(frames, key=lambda f: (f in ("map", "world"), roots[f]), default="map")
-    per_topic = Counter(stream.topic for stream in survey.streams)
-    for stream in streams:
-        is_placed = _chain(stream.frame_id or draft.frame, parents)[-1] == draft.frame
-        _add_stream(draft, stream, is_shared=per_topic[stream.topic] > 1, is_placed=is_placed)
-    _add_frames(draft, survey, parents, streams)
+    cameras = []
+    for feed in feeds:
+        source = _new_source(draft, feed, trees, is_shared=per_topic[feed.stream.topic] > 1)
+        if source and feed.form == "box":
+            is_placed = feed.root == draft.frame and feed.place != draft.frame
+            pose = feed.tree.fixed_pose(feed.place) if is_placed else None
+            pose = pose if _FRAME.match(feed.place) else None
+            info = info_for(feed.stream.topic, feed.frame, infos)
+            cameras.append(draft_camera(source, feed.readings, info, pose))
+            if not is_placed:
+                source.questions.append(ADD_MOUNT.format(feed.place or "camera_optical"))
+        elif source:
+            _fill(draft, source, feed)
+    place_targets(draft, cameras)
+    add_tf_targets(draft, links)
     for topic, kind in sorted(survey.other_topics.items()):
         draft.left_out.append(f"{quote(topic)}: no sensor reads a {quote(kind)}")
     return draft
 
 
-def _chain(frame: str, parents: dict[str, str]) -> list[str]:
-    """The frame, and those above it up to the root."""
-    chain = [frame]
-    while chain[-1] in parents and parents[chain[-1]] not in chain:
-        chain.append(parents[chain[-1]])
-    return chain
-
-
-def _has_place(stream: Stream, parents: dict[str, str]) -> bool:
-    """Whether its frame says something about the network's."""
-    is_relative = stream.message_type in ("Range", "Vector3Stamped")
-    return stream.message_type != "NavSatFix" and (not is_relative or stream.frame_id in parents)
-
-
-def _usable(survey: Survey, draft: Draft, parents: dict[str, str]) -> list[Stream]:
+def _by_name(draft: Draft, streams: list[Stream]) -> list[Stream]:
     usable = []
-    for stream in survey.streams:
-        others = (s for s in survey.streams if s is not stream and s.message_type != "NavSatFix")
-        carried = {frame for s in others for frame in _chain(s.frame_id, parents)[:-1]}
-        child = getattr(stream.samples[0][1], "child_frame_id", "").lstrip("/")
+    for stream in streams:
         if not _TOPIC.match(stream.topic):
-            why = "ROS 2 does not accept this name"
-        elif _NO_SENSOR.search(stream.topic) and len(survey.streams) > 1:
+            draft.left_out.append(f"{quote(stream.topic)}: ROS 2 does not accept this name")
+        elif _NO_SENSOR.search(stream.topic) and len(streams) > 1:
             why = "by its name it is no sensor; a truth goes to --truth"
-        elif stream.message_type == "Odometry" and child in carried:
-            why = "it follows a robot that carries a sensor"
-        elif not _readings(stream):
-            why = "its first messages hold no measurement"
+            draft.left_out.append(f"{quote(stream.topic)}: {why}")
         else:
             usable.append(stream)
-            continue
-        draft.left_out.append(f"{quote(stream.topic)}: {why}")
     return usable
 
 
-def _readings(stream: Stream) -> list[tuple[int, Reading]]:
-    found = ((time, readings_of(message)) for time, message in stream.samples)
-    return [
-        (time, reading)
-        for time, readings in found
-        if not isinstance(readings, Refusal)
-        for reading in readings
-        if not reading.is_zero and np.isfinite(reading.values[:2]).all()
-    ]
+def _feeds(draft: Draft, stream: Stream, trees: Trees, infos: list[Stream]) -> list[_Feed]:
+    detections, why = DetectionReader(Sensor()), ""
+    found: dict[str, list[tuple[int, Reading]]] = defaultdict(list)
+    is_detector = stream.message_type.startswith("Detection")
+    for _, message in stream.samples if is_detector else ():  # It learns the driver's ways first.
+        detections.read(message)
+    for time, message in stream.samples:
+        scans = detections.read(message) if is_detector else {stream.frame_id: readings_of(message)}
+        for frame, readings in scans.items():
+            for item in [readings] if isinstance(readings, Refusal) else readings:
+                if isinstance(item, Refusal):
+                    why = f": {item}"
+                elif not item.is_zero and np.isfinite(item.values[:2]).all():
+                    found[frame].append((time, item))
+    if not found:
+        draft.left_out.append(f"{quote(stream.topic)}: its first messages hold no measurement{why}")
+    feeds = []
+    for frame, readings in sorted(found.items()):
+        info = info_for(stream.topic, frame, infos) if readings[0][1].form == "box" else None
+        place = frame or (frame_of(info.samples[0][1]) if info else "")
+        tree = trees.of(stream.topic, place)
+        feeds.append(_Feed(stream, frame, place, tree, readings, detections.ids_are_classes))
+    return feeds
 
 
-def _add_stream(draft: Draft, stream: Stream, *, is_shared: bool, is_placed: bool) -> None:
-    readings, frame = _readings(stream), stream.frame_id
-    form, label = readings[0][1].form, f"{quote(stream.topic)} in the frame {quote(frame)}"
-    if form == "point" and not is_placed:
+def _is_carrier(draft: Draft, feed: _Feed, observers: list[str]) -> bool:
+    child = getattr(feed.stream.samples[0][1], "child_frame_id", "").lstrip("/")
+    carriers = {frame for observer in observers for frame in feed.tree.chain(observer)[:-1]}
+    if is_carrier := feed.stream.message_type == "Odometry" and child in carriers:
+        draft.left_out.append(
+            f"{quote(feed.stream.topic)}: it follows a robot that carries a sensor"
+        )
+    return is_carrier
+
+
+def _new_source(draft: Draft, feed: _Feed, trees: Trees, *, is_shared: bool) -> Source | None:
+    topic, frame = feed.stream.topic, feed.frame
+    label = f"{quote(topic)} in the frame {quote(frame)}"
+    if feed.form == "point" and frame and feed.root != draft.frame:
         cure = "if it sees the target, add it with a `mount`"
         draft.left_out.append(f"{label}: no tf leads to {quote(draft.frame)}; {cure}")
-        return
-    if form == "direction" and not re.search(r"(?i)bearing|direction|ray|doa|aoa", stream.topic):
+        return None
+    if feed.form == "direction" and not re.search(r"(?i)bearing|direction|ray|doa|aoa", topic):
         draft.left_out.append(f"{label}: if it points at the target, add it as `type: bearing`")
-        return
-    stem = frame if is_shared else stream.topic.removesuffix("/measurement")
-    source = Source(draft.new_name(stem), label, _COLUMNS.get(form, ("x", "y", "z")))
-    source.keys = {"topic": stream.topic, "message": stream.message_type}
+        return None
+    stem = frame if is_shared else topic.removesuffix("/measurement")
+    source = Source(draft.new_name(stem), label, _COLUMNS.get(feed.form, ("x", "y", "z")))
+    source.keys = {"topic": topic, "message": feed.stream.message_type}
     if is_shared:
         source.keys["frame_id"] = frame
-    for time, reading in readings:
+    if feed.form != "fix" and feed.place != draft.frame:
+        source.keys |= feed.tree.keys
+        if others := [tree.namespace for tree in trees.rivals(topic, feed.place)[1:]]:
+            source.questions.append(f"check `tf_namespace`: its frame is under {others[0]} too")
+    if feed.has_class_ids:
+        source.keys["ids"] = False
+        source.notes.append("Its ids repeat within a scan, so they are classes and no names.")
+    draft.sources.append(source)
+    return source
+
+
+def _fill(draft: Draft, source: Source, feed: _Feed) -> None:
+    form, is_own_frame = feed.form, feed.frame not in ("", draft.frame)
+    for time, reading in feed.readings:
         values = reading.values.tolist()
         if form == "fix":
             values = draft.to_local(values)
@@ -108,41 +167,13 @@ def _add_stream(draft: Draft, stream: Stream, *, is_shared: bool, is_placed: boo
             x, y, z = values
             values = [math.atan2(y, x), math.atan2(z, math.hypot(x, y))]
         source.samples.append((time, values, reading.target))
-    covariances = [reading.covariance for _, reading in readings]
+    covariances = [reading.covariance for _, reading in feed.readings]
     sound = [matrix is not None and is_covariance(matrix[:2, :2]) for matrix in covariances]
-    source.has_noise = bool(np.mean(sound) > 0.9)
+    source.has_noise, source.is_geodetic = bool(np.mean(sound) > 0.9), form == "fix"
     if form == "point":
-        source.is_in_frame = frame in ("", draft.frame)
+        source.is_in_frame = not is_own_frame
         if source.has_noise and not any(c is not None and is_covariance(c) for c in covariances):
             source.columns = ("x", "y")
             source.samples = [(time, values[:2], name) for time, values, name in source.samples]
-    source.is_geodetic = form == "fix"
-    if form in _COLUMNS and (not is_placed or frame in ("", draft.frame)):
-        turn = ", and `yaw:`" if form == "direction" else ""
-        source.questions.append(f"add `position: [x, y, z]`, where it stands, in metres{turn}")
-    draft.sources.append(source)
-
-
-def _add_frames(
-    draft: Draft, survey: Survey, parents: dict[str, str], streams: list[Stream]
-) -> None:
-    """A moving frame is a target if neither a sensor nor another moving frame rides on it."""
-    moving = [link for link in survey.tf_links if not link.is_static]
-    riders = [link.parent for link in moving] + [stream.frame_id for stream in streams]
-    carriers = {frame for rider in riders for frame in _chain(rider, parents)}
-    leaves = [link for link in moving if link.child not in carriers]
-    leaves.sort(key=lambda link: -np.ptp([point for _, point in link.samples], axis=0).max())
-    for link in leaves:
-        label = f"the tf frame {quote(link.child)}"
-        if any(source.keys.get("tf") == link.child for source in draft.sources):
-            continue
-        is_placed = _chain(link.child, parents)[-1] == draft.frame
-        if draft.sources or not is_placed or set(link.child) & set("*?["):
-            draft.left_out.append(f"{label}: if it is the target, give a sensor `tf:` its name")
-            continue
-        source = Source(draft.new_name(link.child), label, ("x", "y", "z"), keys={"tf": link.child})
-        source.samples = [(time, point.tolist(), None) for time, point in link.samples]
-        source.is_in_frame = link.parent == draft.frame
-        if len(leaves) > 1:
-            source.questions.append("check that `tf` names the target; this frame moves the most")
-        draft.sources.append(source)
+    if form in _COLUMNS and not (is_own_frame and feed.root == draft.frame):
+        source.questions += [ADD_POSITION, *[ADD_YAW] * (form == "direction")]

@@ -64,15 +64,13 @@ def types_for(sensor: Sensor) -> list[str]:
 
 
 def stamp_ns(message: Any) -> int:
-    stamp = message.header.stamp
-    return int(stamp.sec) * NANOSECONDS + int(stamp.nanosec)
+    """0 for a custom message without a header."""
+    stamp = getattr(getattr(message, "header", None), "stamp", None)
+    return 0 if stamp is None else int(stamp.sec) * NANOSECONDS + int(stamp.nanosec)
 
 
 def frame_of(message: Any) -> str:
-    frame = message.header.frame_id
-    if not frame and len(getattr(message, "detections", ())):
-        frame = message.detections[0].header.frame_id
-    return frame.lstrip("/")
+    return getattr(getattr(message, "header", None), "frame_id", "").lstrip("/")
 
 
 def vector_of(vector: Any) -> Floats:

@@ -1,9 +1,11 @@
 """What the readers of all storage formats share."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
 
-from rdkf_ros.sensors.messages import STATIC_TF_TOPIC, TF_TOPIC, TF_TYPE
+from rdkf_ros.sensors.messages import TF_TYPE
+from rdkf_ros.sensors.tf_topics import namespace_of
 
 TF_TYPES = (TF_TYPE, "tf/msg/tfMessage")
 SUFFIXES = (".db3", ".mcap", ".bag", ".active", ".zstd", ".zst")
@@ -37,12 +39,29 @@ class Incomplete(Exception):
 Choice = Callable[[Channel], bool]
 
 
+class AnyBag(Protocol):
+    """A bag on disk, or messages that were heard live."""
+
+    path: Path
+    topics: dict[str, set[str]]
+    warnings: list[str]
+
+    def messages(self, choose: Choice) -> Iterator[Stored]: ...
+
+    def decode(self, channel: Channel, data: bytes) -> Any: ...
+
+
+def full_name(kind: str) -> str:
+    """ROS 1 names a type without `/msg/`, and so does an MCAP file converted from its bags."""
+    return kind.replace("/", "/msg/") if kind.count("/") == 1 else kind
+
+
 def absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
 
 
 def is_tf(channel: Channel) -> bool:
-    return channel.topic in (TF_TOPIC, STATIC_TF_TOPIC) and channel.message_type in TF_TYPES
+    return channel.message_type in TF_TYPES and namespace_of(channel.topic) is not None
 
 
 def salvage(decompressor: Any, data: bytes) -> bytes:

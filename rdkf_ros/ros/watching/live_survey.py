@@ -3,64 +3,78 @@
 import os
 import time
 from collections.abc import Sequence
-from functools import partial
 from importlib import import_module
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import deserialize_message
 
 from rdkf_ros.ros.hosting.base import best_effort
 from rdkf_ros.ros.hosting.process import ros_session
-from rdkf_ros.sensors.messages import SHORT_NAMES, STATIC_TF_TOPIC, TF_TOPIC, TF_TYPE
-from rdkf_ros.sensors.survey import Survey
+from rdkf_ros.sensors.messages import CAMERA_INFO_TYPE, TF_TYPE
+from rdkf_ros.sensors.survey import LARGEST_CUSTOM, Heard, is_custom, is_surveyed
+from rdkf_ros.sensors.tf_topics import is_static, namespace_of
 
 QUEUE = 100
 LOOK_EVERY = 0.2  # Seconds between looks for new topics.
+MOST_MESSAGES = 200_000
 
 
-def survey_topics(seconds: float, ros_arguments: Sequence[str]) -> Survey:
-    survey = Survey()
-    with ros_session(ros_arguments) as executor:
-        node = Node(f"rdkf_init_{os.getpid()}", enable_rosout=False, start_parameter_services=False)
-        executor.add_node(node)
-        known, awaited = {"/rosout", "/parameter_events"}, set()
-        end, next_look = time.monotonic() + seconds, 0.0
-        while (now := time.monotonic()) < end:
-            if now >= next_look:
-                next_look = now + LOOK_EVERY
-                for topic, _ in node.get_topic_names_and_types():
-                    if topic not in known and (offers := node.get_publishers_info_by_topic(topic)):
-                        known.add(topic)
-                        if _subscribe(node, survey, topic, offers[0].topic_type):
-                            awaited.add(topic)
-            executor.spin_once(timeout_sec=LOOK_EVERY)
-        executor.remove_node(node)
-        node.destroy_node()
-    silent = awaited - {stream.topic for stream in survey.streams} - {TF_TOPIC, STATIC_TF_TOPIC}
-    survey.warnings += [f"nothing came on {topic} in {seconds:g} s" for topic in sorted(silent)]
-    return survey
+class Listener:
+    """`heard` has the messages that a sensor might read, and `other_topics` the types of the rest."""
 
+    def __init__(self) -> None:
+        self.heard: list[Heard] = []
+        self.other_topics: dict[str, str] = {}
+        self.warnings: list[str] = []
 
-def _subscribe(node: Node, survey: Survey, topic: str, kind: str) -> bool:
-    is_tf = kind == TF_TYPE and topic in (TF_TOPIC, STATIC_TF_TOPIC)
-    if not (is_tf or kind in SHORT_NAMES):
-        survey.other_topics[topic] = kind
-        return False
-    package, _, name = kind.split("/")
-    try:
-        message_class = getattr(import_module(f"{package}.msg"), name)
-    except ImportError:
-        survey.warnings.append(f"{topic} cannot be read, as {package} is not installed")
-        return False
-    is_static = topic == STATIC_TF_TOPIC
-    add = partial(survey.add_tf, is_static=is_static) if is_tf else partial(survey.add, topic, name)
+    def listen(self, seconds: float, ros_arguments: Sequence[str]) -> None:
+        with ros_session(ros_arguments) as executor:
+            name = f"rdkf_init_{os.getpid()}"
+            node = Node(name, enable_rosout=False, start_parameter_services=False)
+            executor.add_node(node)
+            known, awaited = {"/rosout", "/parameter_events"}, set()
+            end, next_look = time.monotonic() + seconds, 0.0
+            while (now := time.monotonic()) < end:
+                if now >= next_look:
+                    next_look = now + LOOK_EVERY
+                    for topic in dict(node.get_topic_names_and_types()).keys() - known:
+                        if offers := node.get_publishers_info_by_topic(topic):
+                            known.add(topic)
+                            if self._subscribe(node, topic, offers[0]):
+                                awaited.add(topic)
+                executor.spin_once(timeout_sec=LOOK_EVERY)
+            executor.remove_node(node)
+            node.destroy_node()
+        silent = sorted(awaited - {item.topic for item in self.heard} - set(self.other_topics))
+        self.warnings += [f"nothing came on {topic} in {seconds:g} s" for topic in silent]
 
-    def on_message(message: Any) -> None:
-        add(message, node.get_clock().now().nanoseconds)
+    def _subscribe(self, node: Node, topic: str, offer: Any) -> bool:
+        """Returns whether a message is expected."""
+        kind = offer.topic_type
+        is_tf = kind == TF_TYPE and namespace_of(topic) is not None
+        if not (is_tf or is_surveyed(topic, kind)):
+            self.other_topics[topic] = kind
+            return False
+        package, *_, name = kind.split("/")
+        try:
+            message_class = getattr(import_module(f"{package}.msg"), name)
+        except (ImportError, AttributeError):
+            self.warnings.append(f"{topic} cannot be read, as {package} is not installed")
+            return False
 
-    latched = QoSProfile(depth=QUEUE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    node.create_subscription(
-        message_class, topic, on_message, latched if is_static else best_effort(QUEUE)
-    )
-    return True
+        def on_message(data: bytes) -> None:
+            if len(data) > LARGEST_CUSTOM and is_custom(topic, kind):
+                self.other_topics[topic] = kind
+            elif len(self.heard) < MOST_MESSAGES:
+                message = deserialize_message(data, message_class)
+                self.heard.append(Heard(topic, kind, node.get_clock().now().nanoseconds, message))
+
+        latched = QoSProfile(depth=QUEUE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        is_latched = is_static(topic) or (
+            kind == CAMERA_INFO_TYPE and offer.qos_profile.durability == latched.durability
+        )
+        qos = latched if is_latched else best_effort(QUEUE)
+        node.create_subscription(message_class, topic, on_message, qos, raw=True)
+        return not is_tf

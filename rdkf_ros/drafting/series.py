@@ -1,0 +1,63 @@
+"""One source's samples as the paths of its targets."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from rdkf_ros.common.arrays import Floats
+from rdkf_ros.config.noise import FEWEST_SAMPLES
+from rdkf_ros.filtering.model import NANOSECONDS
+
+Sample = tuple[int, Sequence[float], str | None]  # A stamp, the values, and the target's name.
+Path = tuple[Floats, Floats]  # Seconds, and a row of values for each.
+
+MOST_PATHS = 12
+METRES_PER_DEGREE = 111_000.0
+
+
+def as_points(columns: Sequence[str], values: Floats) -> Floats:
+    """Values in a form in which a short distance means nearly the same place."""
+    found = dict(zip(columns, values.T, strict=True))
+    if "bearing" in found:
+        reach, angle = found.pop("range", 1.0), found.pop("bearing")
+        found |= {"ahead": reach * np.cos(angle), "left": reach * np.sin(angle)}
+    for name in {"latitude", "longitude"} & set(found):
+        found[name] = found[name] * METRES_PER_DEGREE
+    return np.transpose(list(found.values()))
+
+
+def paths_of(columns: Sequence[str], samples: Sequence[Sample]) -> list[Path]:
+    """The longest paths: by name, and within a name from each detection to its nearest."""
+    times = np.array([time - samples[0][0] for time, *_ in samples]) / NANOSECONDS
+    values = np.array([row for _, row, _ in samples], float)
+    points = np.nan_to_num(as_points(columns, values)).clip(-1e12, 1e12)
+    scans: dict[str | None, dict[float, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for row in np.argsort(times, kind="stable").tolist():
+        scans[samples[row][2]][times[row]].append(row)
+    chains = [chain for own in scans.values() for chain in _chains(list(own.values()), points)]
+    chains.sort(key=len, reverse=True)
+    # Short chains are mostly false alarms.
+    shortest = min(max(FEWEST_SAMPLES, len(chains[0]) // 10), len(chains[0]))
+    paths = [(times[rows], values[rows]) for rows in chains[:MOST_PATHS] if len(rows) >= shortest]
+    for _, found in paths if "bearing" in columns else ():
+        found[:, columns.index("bearing")] = np.unwrap(found[:, columns.index("bearing")])
+    return paths
+
+
+def _chains(scans: list[list[int]], points: Floats) -> list[list[int]]:
+    """Rows of successive scans are linked where each is the other's nearest."""
+    chains = [[row] for row in scans[0]]
+    growing = list(chains)
+    for scan in scans[1:]:
+        if len(scan) == len(growing) == 1:
+            growing[0] += scan
+            continue
+        ends, fresh = points[[chain[-1] for chain in growing]], points[scan]
+        back, forth = KDTree(ends).query(fresh)[1], KDTree(fresh).query(ends)[1]
+        growing = [growing[end] if forth[end] == k else [] for k, end in enumerate(back)]
+        chains += [chain for chain in growing if not chain]
+        for chain, row in zip(growing, scan, strict=True):
+            chain.append(row)
+    return chains
