@@ -34,6 +34,7 @@ from rosbags.typesys import Stores, get_typestore
 from support import write
 
 from rdkf_ros import RdkfError
+from rdkf_ros.offline.inputs.bag_reader import open_bag
 from rdkf_ros.offline.inputs.bag_survey import survey_bag
 
 POINT = "geometry_msgs/msg/PointStamped"
@@ -335,7 +336,7 @@ def test_a_survey(tmp_path):
         "/tf": [tf(link(START + k, "/map", "tag", (k, 0, 0))) for k in range(2)],
         "/tf_static": [tf(link(0, "tag", "tip"))],
     }
-    survey = survey_bag(record(tmp_path, topics))
+    survey = survey_bag(open_bag(record(tmp_path, topics)))
     assert [(s.topic, s.message_type, s.frame_id, s.count) for s in survey.streams] == [
         ("/gps", "NavSatFix", "antenna", 1),
         ("/uwb", "Range", "a0", 2),

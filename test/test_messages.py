@@ -181,7 +181,7 @@ def test_detections(tmp_path, head, names):
     results = [(0.2, (9, 9, 9), (1, 1, 1)), (0.8, (3, 4, 0), (4, 9, 1))]
     scan = detections(
         detection((1, 2, 0), "=7", [(1.0, (0, 0, 0), (1, 1, 1))]),
-        detection((320, 240, 0), "", results),
+        detection((3, 4.2, 0), "", results),
         detection((1, 3, 0), "b", [(1.0, (0, 0, 0), (1, 1, 1))]),
     )
     _, items = read(tmp_path, scan, sensor="axes: xy", head=head)
@@ -190,12 +190,11 @@ def test_detections(tmp_path, head, names):
     assert items[1].covariance.tolist() == [[4, 0], [0, 9]]
 
 
-def test_with_many_targets_a_bearing_must_have_a_name(tmp_path):
+def test_with_many_targets_a_bearing_may_have_a_name(tmp_path):
     scan = detections(detection((1, 1, 0), "a"), detection((1, 1, 0), "b"), detection((1, 2, 0)))
     sensor = "type: bearing, position: [0, 0], sigma: 0.1"
-    recording, items = read(tmp_path, scan, sensor=sensor, head=MANY)
-    assert [item.target for item in items] == ["a", "b"]
-    assert recording.refused.counts == {"anonymous": 1}
+    _, items = read(tmp_path, scan, sensor=sensor, head=MANY)
+    assert [item.target for item in items] == ["a", "b", None]
 
 
 def test_fixes_with_their_status_and_covariance_type(tmp_path):

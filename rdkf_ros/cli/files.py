@@ -7,6 +7,7 @@ from rdkf_ros.config.assumptions import Finding, find_faults
 from rdkf_ros.config.document import Document
 from rdkf_ros.config.reader import build_network, load_network
 from rdkf_ros.config.writer import generated_network_text, to_yaml
+from rdkf_ros.sensors.lookalikes import Lookalikes
 from rdkf_ros.sensors.topic_clashes import topic_clashes
 from rdkf_ros.simulation.linear_network import local_tolerances
 from rdkf_ros.simulation.paper_network import random_network
@@ -15,7 +16,8 @@ from rdkf_ros.simulation.paper_network import random_network
 def check(arguments: Namespace) -> int:
     document = Document(arguments.network)
     network = build_network(document)
-    clashes = [Finding(("nodes",), text, is_error=False) for text in topic_clashes(network.sensors)]
+    doubts = [*topic_clashes(network.sensors), *Lookalikes("nodes", network.names).warnings]
+    clashes = [Finding(("nodes",), text, is_error=False) for text in doubts]
     faults = [*clashes, *find_faults(network)]
     for fault in faults:
         message = document.error(fault.place, fault.text)

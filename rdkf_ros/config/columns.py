@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
+from unicodedata import normalize
 
 SECONDS = dict.fromkeys(("s", "sec", "secs", "seconds", "utc"), "1") | {
     "ms": "1e-3",
@@ -18,6 +19,7 @@ PIXELS = dict.fromkeys(("px", "pixel", "pixels"), 1.0)
 FACTORS = {"": 1.0} | METRES | RADIANS | PIXELS
 UNITS = {*SECONDS, *METRES, *RADIANS, *PIXELS}
 BOX = ("u", "v", "width", "height")
+LABELS = ("sensor", "target", "class", "frame_id")
 ANGLES = ("bearing", "elevation", "sensor_yaw")
 GEODETIC = ("latitude", "longitude")
 ARRIVAL = "%time"  # Of `rostopic echo -p`, which writes all times in nanoseconds.
@@ -65,6 +67,23 @@ def parse_column(cell: str) -> Column:
     return Column(re.sub(r"[\s_-]+", "_", name.removeprefix("field.")), "ns" if is_stamp else unit)
 
 
+def split_unit(text: str) -> tuple[str, str]:
+    """'nodes[].dis (mm)' is a field, in mm."""
+    match = re.fullmatch(r"(.*?)\s*\(\s*(.*?)\s*\)", text.strip())
+    return (match[1], match[2].lower()) if match else (text.strip(), "")
+
+
+def named_columns(header: Sequence[str], wanted: str) -> list[tuple[int, str]]:
+    """The cells that a network file's `columns` mean by `wanted`, with any unit that it adds."""
+    text, unit = split_unit(wanted)
+    for cell, added in ((wanted, ""), (text, unit if unit in UNITS else None)):
+        if added is not None and cell in header:
+            return [(k, added) for k, own in enumerate(header) if own == cell]
+    name, unit = parse_column(normalize("NFC", wanted))
+    found = (parse_column(normalize("NFC", cell)).name for cell in header)
+    return [(k, unit) for k, own in enumerate(found) if own == name]
+
+
 def find_columns(columns: Sequence[Column], name: str) -> list[tuple[int, str]]:
     """The index and unit of each column that best fits `name`, in which `.` also stands for `_`."""
     own = re.escape(name).replace(r"\.", "[._]")
@@ -81,6 +100,8 @@ def units_of(name: str) -> Collection[str]:
     name = name.rpartition(".")[2]
     if name in ("time", ARRIVAL):
         return SECONDS
+    if name == FRACTION:
+        return ("ns",)
     if name in BOX:
         return PIXELS
     return DEGREES if name in GEODETIC else RADIANS if name in ANGLES else METRES

@@ -121,7 +121,7 @@ class Document:
         if _NUMBER.fullmatch(text):
             if not math.isfinite(float(text)):
                 raise self.error(place, f"{quote(text)} is too large a number")
-            if "frame_id" in place[-1:] or "classes" in place[-2:]:
+            if "frame_id" in place[-1:] or "classes" in place[-2:] or "columns" in place[-2:]:
                 self._spellings[place] = text
             return float(text)
         return _WORDS.get(text.lower(), text)

@@ -92,16 +92,19 @@ def _motive(path: Path, rows: Iterator[Row]) -> Layout:
             unit = words[words.index("length units") + 1]
         names = cells if words[1:2] == ["name"] else names
         kinds = words if words[1:2] == ["type"] else kinds
+        # Up to format 1.21 these rows have no labels.
+        if words[0] == "frame" and not (names or kinds) and len(above) > 4:
+            kinds, names = [cell.lower() for cell in above[-4]], above[-3]
         if words[0] == "frame" and names and kinds:
             found = [
                 (kind, name, k)
                 for k, (kind, name, what) in enumerate(zip(kinds, names, above[-1], strict=False))
-                if what == "position" and words[k : k + 3] == ["x", "y", "z"]
+                if what.lower() == "position" and words[k : k + 3] == ["x", "y", "z"]
             ]
             # Markers count only in a take without rigid bodies.
             found = [item for item in found if item[0] == "rigid body"] or found
             return Layout({name: (k, _MOTIVE_UNITS.get(unit, unit)) for _, name, k in found}, None)
-        above.append(words)
+        above.append(cells)
     raise InputError(path, None, "lacks Motive's header rows: Type, Name, and Frame")
 
 

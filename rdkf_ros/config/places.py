@@ -20,11 +20,12 @@ COVARIANCE_TYPE = "position_covariance_type"
 class FixColumns:
     """Latitude and longitude, with the status and covariance of a `NavSatFix` where given."""
 
-    def __init__(self, table: Table, prefix: str = "") -> None:
+    def __init__(self, table: Table, prefix: str = "", own: dict[str, str] | None = None) -> None:
+        """`own` has the columns of a sensor that names them itself."""
         self._table = table
-        self.names = [prefix + name for name in (*GEODETIC, "altitude") if table.has(prefix + name)]
-        self.exist = all(table.has(prefix + name) for name in GEODETIC)
-        self.has_altitude = table.has(f"{prefix}altitude")
+        names = [(own or {}).get(name, prefix + name) for name in (*GEODETIC, "altitude")]
+        self.names = list(filter(table.has, names))
+        self.exist, self.has_altitude = all(map(table.has, names[:2])), table.has(names[2])
         self.has_covariance = table.has(COVARIANCE_TYPE)
 
     def fix(self) -> list[float] | Refusal:

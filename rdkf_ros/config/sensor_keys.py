@@ -1,12 +1,14 @@
 """A node's `sensor` in a network file."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.config.camera_keys import CAMERA_KEYS, with_camera
 from rdkf_ros.config.document import Document, Place
+from rdkf_ros.config.role_keys import read_fields, read_headers
 from rdkf_ros.config.values import read_covariance, read_point
 from rdkf_ros.filtering.model import Model
 from rdkf_ros.sensors.kinds import KINDS
@@ -30,6 +32,9 @@ def read_sensor(document: Document, place: Place, model: Model) -> Sensor:
         raise document.error((*place, "axes"), "a bearing sensor takes xy, or xyz with elevation")
     if kind == "range" and "z" in model.axes and len(keys.get("position", "xyz")) < 3:
         raise document.error((*place, "position"), "the model has z, so give [x, y, z]")
+    if "clockwise" in keys and kind not in ("bearing", "range_bearing"):
+        raise document.error((*place, "clockwise"), f"a {kind} sensor has no bearing")
+    namespace = keys.get("tf_namespace")
     sensor = Sensor(
         kind=kind,
         axes=axes,
@@ -50,7 +55,13 @@ def read_sensor(document: Document, place: Place, model: Model) -> Sensor:
         offset=_offset(document, place, len(KINDS[kind].columns(axes))),
         turn=_turn(document, (*place, "turn"), kind, axes) if "turn" in keys else None,
         lag=keys.get("lag", 0.0),
+        burst=keys.get("burst", 0.0),
+        is_clockwise=keys.get("clockwise", False),
+        tf_namespace=None if namespace is None else f"/{namespace.strip('/')}".rstrip("/"),
+        headers=read_headers(document, place),
+        shared_headers=read_headers(document, ()),
     )
+    sensor = replace(sensor, fields=read_fields(document, place, sensor))
     return with_camera(document, place, sensor) if kind == "camera" else sensor
 
 

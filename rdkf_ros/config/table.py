@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
@@ -13,10 +13,12 @@ from rdkf_ros.config.columns import (
     FACTORS,
     FRACTION,
     GEODETIC,
+    LABELS,
     SECONDS,
     UNITS,
     Column,
     find_columns,
+    named_columns,
     parse_column,
     units_of,
 )
@@ -34,10 +36,15 @@ _COMMENT = re.compile(r"#(?![A-ZÄÖÜ/0¡¿]+[!?]$|N/?[AV]$)")
 
 
 class Table:
-    """Iterating gives the rows; `text`, `number` and `time_ns` read the current one."""
+    """Iterating gives the rows; `text`, `number` and `time_ns` read the current one.
 
-    def __init__(self, path: Path, required: Collection[str]) -> None:
-        self.path, self.line = path, 0
+    `headers` are the network file's `columns`. One that this table lacks is passed over.
+    """
+
+    def __init__(
+        self, path: Path, required: Collection[str], headers: Mapping[str, str | None] | None = None
+    ) -> None:
+        self.path, self.line, self._headers = path, 0, dict(headers or {})
         self._parser = CellParser()
         self._cells: list[str] = []
         self._separator, self._header_line, self.header = self._find_header(required)
@@ -54,21 +61,39 @@ class Table:
         """Whether there is such a column. Only those asked for are checked."""
         if name in self._columns or name in self._absent:
             return name in self._columns
-        found = find_columns(self.columns, name)
+        found = self._find(self.header, self.columns, name)
         if len(found) > 1:
             first, second = (quote(self.header[index]) for index, _ in found[:2])
             cause = f"two columns are named {name!r}"
             if first != second:
-                cause = f"both {first} and {second} may be the {name}; name one {name!r}"
+                cause = f"both {first} and {second} may be the {name}; "
+                cause += f"name one {name!r}, or say which in the network file's `columns`"
             raise InputError(self.path, self._header_line, cause)
         for index, unit in found:
-            if unit and unit not in units_of(name):
+            if unit and unit not in units_of(name) and not name.endswith(LABELS):
                 cause = f"the unit of {quote(self.header[index])} is not one of "
                 raise InputError(self.path, self._header_line, cause + ", ".join(units_of(name)))
             self._columns[name] = (index, unit)
         if not found:
             self._absent.add(name)
         return bool(found)
+
+    def name_column(self, name: str, header: str | None) -> None:
+        """Give a column a further name, such as one sensor's own."""
+        self._headers[name] = header
+
+    def lacks(self, header: str | None) -> bool:
+        return header is not None and not named_columns(self.header, header)
+
+    def index(self, name: str) -> int:
+        return self._columns[name][0]
+
+    def unit(self, name: str) -> str:
+        return self._columns[name][1]
+
+    @property
+    def cells(self) -> list[str]:
+        return self._cells + [""] * (len(self.header) - len(self._cells))
 
     def used_columns(self) -> set[int]:
         return {index for index, _ in self._columns.values()}
@@ -118,8 +143,8 @@ class Table:
                 )
             yield
 
-    def target(self) -> str:
-        name = self.text("target") if self.has("target") else ""
+    def target(self, column: str = "target") -> str:
+        name = self.text(column) if self.has(column) else ""
         if "\N{REPLACEMENT CHARACTER}" in name:  # Two names could have become one.
             raise self.error(f"the `target` {quote(name)} is not UTF-8; save the file as CSV UTF-8")
         return name
@@ -154,6 +179,18 @@ class Table:
 
     def error(self, cause: str) -> InputError:
         return InputError(self.path, self.line, cause)
+
+    def _find(self, header: list[str], columns: list[Column], name: str) -> list[tuple[int, str]]:
+        if name in self._headers:
+            if (wanted := self._headers[name]) is None:
+                return []
+            if found := named_columns(header, wanted):
+                return [(k, unit or columns[k].unit) for k, unit in found]
+        # A column that has been given a role has no other.
+        given = (text for role, text in self._headers.items() if text and "." not in role)
+        taken = {k for text in given for k, _ in named_columns(header, text)}
+        free = [Column("", "") if k in taken else column for k, column in enumerate(columns)]
+        return find_columns(free, name)
 
     def _watch(self, name: str) -> None:
         if self._thousands.is_possible:
@@ -196,10 +233,10 @@ class Table:
                 for separator in _SEPARATORS:
                     cells = _cells_of(text[:100_000].lstrip("#"), separator)
                     names = [parse_column(cell) for cell in cells]
-                    found = sum(bool(find_columns(names, name)) for name in required)
+                    found = sum(bool(self._find(cells, names, name)) for name in required)
                     if found == len(required) and len(cells) > 1:
                         # A title such as `Time,10:30` names fewer known columns than the header.
-                        known = sum(bool(find_columns(names, name)) for name in _USUAL)
+                        known = sum(bool(self._find(cells, names, name)) for name in _USUAL)
                         headers.append((known, sum(map(bool, cells)), -line, separator, cells))
                     elif (found, len(cells)) > closest[0]:
                         closest = ((found, len(cells)), line, names)
@@ -211,6 +248,7 @@ class Table:
         for missing in [name for name in required if names and not find_columns(names, name)][:1]:
             shown = ", ".join(column.name for column in names[:12])
             cause += f": {missing!r} is missing, and this line has {shown}. Rename its column"
+            cause += ", or name it in the network file's `columns`"
         raise InputError(self.path, line, cause)
 
 

@@ -9,23 +9,12 @@ from scipy.spatial import KDTree
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.config.noise import FEWEST_SAMPLES
 from rdkf_ros.filtering.model import NANOSECONDS
+from rdkf_ros.offline.inputs.hopping import as_points
 
 Sample = tuple[int, Sequence[float], str | None]  # A stamp, the values, and the target's name.
 Path = tuple[Floats, Floats]  # Seconds, and a row of values for each.
 
 MOST_PATHS = 12
-METRES_PER_DEGREE = 111_000.0
-
-
-def as_points(columns: Sequence[str], values: Floats) -> Floats:
-    """Values in a form in which a short distance means nearly the same place."""
-    found = dict(zip(columns, values.T, strict=True))
-    if "bearing" in found:
-        reach, angle = found.pop("range", 1.0), found.pop("bearing")
-        found |= {"ahead": reach * np.cos(angle), "left": reach * np.sin(angle)}
-    for name in {"latitude", "longitude"} & set(found):
-        found[name] = found[name] * METRES_PER_DEGREE
-    return np.transpose(list(found.values()))
 
 
 def paths_of(columns: Sequence[str], samples: Sequence[Sample]) -> list[Path]:

@@ -13,7 +13,11 @@ from rdkf_ros.sensors.sensor import Sensor
 # Ids are classes once they repeat in this share of the scans of several detections. A tag and its
 # reflection repeat a true name now and then.
 REPEATING = 0.2
-NO_DEPTH = Refusal("no_depth", "a detection's pose is zero, as when a camera finds no depth")
+RUN = 10  # Or in so many scans in a row, as when a second person comes in.
+NO_DEPTH = Refusal(
+    "no_depth",
+    "a detection's pose is zero, as when a camera finds no depth, and its box is not in metres",
+)
 
 
 def unwanted(sensor: Sensor, score: float | None, label: str | None) -> Refusal | None:
@@ -36,20 +40,22 @@ class DetectionReader:
 
     def __init__(self, sensor: Sensor) -> None:
         self._sensor, self._crowded, self._repeating = sensor, 0, 0
+        self._run = 0
         self._fills_poses = False
         self.image_size: tuple[int, int] | None = None  # The older layouts may hold the image.
 
     @property
     def ids_are_classes(self) -> bool:
-        return self._repeating > REPEATING * self._crowded
+        return self._run >= RUN or self._repeating > REPEATING * self._crowded
 
     def read(self, message: Any) -> dict[str, list[Reading | Refusal]]:
         """By their frames."""
         home = message.header.frame_id.lstrip("/")
         found: dict[str, list[Reading | Refusal]] = defaultdict(list)
-        if len(names := list(filter(None, map(_name, message.detections)))) > 1:
-            self._crowded += 1
-            self._repeating += len(set(names)) < len(names)
+        names = list(filter(None, map(_name, message.detections)))
+        repeats = len(set(names)) < len(names)
+        self._crowded, self._repeating = self._crowded + (len(names) > 1), self._repeating + repeats
+        self._run = self._run + 1 if repeats or self._run >= RUN else 0
         for detection in message.detections:
             frame = detection.header.frame_id.lstrip("/") or home
             found[frame].append(self._reading(detection, frame))
@@ -75,9 +81,10 @@ class DetectionReader:
             self._fills_poses |= math.dist(point, centre) > math.hypot(*vector_of(box.size))
             return Reading(point, covariance, name, label=label)
         # Many detectors fill only the box. Others keep its pixels there, and the depth in the pose.
-        is_flat = centre[2] == 0 and centre.any()
-        is_in_pixels = "optical" in frame or (box.size.z == 0 and min(box.size.x, box.size.y) > 10)
-        if self._fills_poses or (is_flat and is_in_pixels):
+        size = vector_of(box.size)
+        is_image_like = size[:2].min() > max(10, 100 * size[2]) and (centre >= 0).all()
+        is_in_pixels = centre[2] == 0 and ("optical" in frame or is_image_like)
+        if self._fills_poses or is_in_pixels:
             return NO_DEPTH
         return Reading(centre, covariance, name, label=label)
 

@@ -58,9 +58,19 @@ class Scan(NamedTuple):
 
 
 def types_for(sensor: Sensor) -> list[str]:
-    """The full names of the message types that a sensor can read."""
+    """The full names of the types that a sensor can read. With `fields` it can read any."""
     names = [sensor.message_type] if sensor.message_type else sensor.model.messages
     return [MESSAGE_TYPES[name] for name in names]
+
+
+def can_read(sensor: Sensor, kind: str) -> bool:
+    return kind in types_for(sensor) or (bool(sensor.fields) and not sensor.message_type)
+
+
+def wrong_type(sensor: Sensor, topic: str, kind: str) -> str:
+    cure = "" if kind in SHORT_NAMES else "; the sensor's `fields` read any other type"
+    cure = "; for a tf frame, give its name and no topic" if kind == TF_TYPE else cure
+    return f"{topic} is a {kind}, and must be one of {', '.join(types_for(sensor))}{cure}"
 
 
 def stamp_ns(message: Any) -> int:

@@ -1,7 +1,7 @@
 """Sensors and their measurements."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.sensors.field_of_view import FieldOfView
+from rdkf_ros.sensors.field_paths import Field
 from rdkf_ros.sensors.lens import Lens
 
 if TYPE_CHECKING:
@@ -74,6 +75,13 @@ class Sensor:
     offset: Floats | None = None  # These three are what `corrections` applies.
     turn: Floats | None = None
     lag: float = 0.0
+    burst: float = 0.0  # Measurements within so many seconds of the first are one scan.
+    is_clockwise: bool = False  # Of bearings that come as numbers.
+    tf_namespace: str | None = None  # As stated, with "" for the root.
+    fields: dict[str, Field] = field(default_factory=dict)  # By role, in a message of any type.
+    # By role, the headers of its own columns in a table, and those that the whole file names.
+    headers: dict[str, str | None] = field(default_factory=dict)
+    shared_headers: dict[str, str | None] = field(default_factory=dict)
 
     @cached_property
     def model(self) -> "SensorModel":

@@ -9,6 +9,7 @@ from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.sensors.camera_reader import CameraReader
 from rdkf_ros.sensors.detections import DetectionReader
 from rdkf_ros.sensors.field_of_view import FieldOfView
+from rdkf_ros.sensors.fields import field_scans, has_own_fields
 from rdkf_ros.sensors.frames import IDENTITY, Lookup, upright
 from rdkf_ros.sensors.geodetic import Origin, origin_line
 from rdkf_ros.sensors.messages import Reading, Scan, frame_of, readings_of, stamp_ns
@@ -46,6 +47,8 @@ class SensorReader:
         """`message` is from the sensor's topic, or from /tf where its target is a tf frame."""
         if self.sensor.tf:
             return [scan for scan in self.targets.scans(message) if self._wants(scan.frame)]
+        if has_own_fields(self.sensor, message):
+            return [scan for name, scan in field_scans(self.sensor, message) if self._is_own(name)]
         if hasattr(message, "detections"):
             found = self.detections.read(message).items()
             return [Scan(stamp_ns(message), *scan) for scan in found if self._wants(scan[0])]
@@ -59,7 +62,7 @@ class SensorReader:
         found: list[Measurement | Refusal] = [r for r in scan.readings if isinstance(r, Refusal)]
         if readings and readings[0].form == "fix":
             _note(self._own_frames, scan.frame)
-            return [self._measure_fix(readings[0], time_ns)]
+            return found + [self._named(self._measure_fix(fix, time_ns), fix) for fix in readings]
         own = None
         if self.camera:
             if isinstance(view := self._view(self.camera, scan.frame, time_ns), Refusal):
@@ -83,6 +86,9 @@ class SensorReader:
         # The frame of a sensor's own messages has its origin at the sensor.
         position = None if source == self._frame or sensor.tf or sensor.camera else sensor.position
         found: Mount | str
+        # An angle that comes as a number counts from the sensor's heading, in whatever frame.
+        if sensor.fields and sensor.position is not None and not (sensor.camera or sensor.mount):
+            return upright("", sensor.position, sensor.yaw or 0.0)
         if sensor.mount and sensor.mount.frame == source:
             found = sensor.mount
         elif source == self._frame:
@@ -127,6 +133,15 @@ class SensorReader:
             return True
         _note(self._other_frames, frame)
         return False
+
+    def _is_own(self, name: str | None) -> bool:
+        if name is None:  # The message does not fit, and its refusal says why.
+            self.has_matched = True
+        elif not self._wants(name):
+            return False
+        elif "sensor" in self.sensor.fields or self.sensor.position is not None:
+            _note(self._own_frames, name)
+        return True
 
     def _view(self, camera: CameraReader, frame: str, time_ns: int) -> FieldOfView | Refusal:
         if isinstance(camera.lens, Refusal):

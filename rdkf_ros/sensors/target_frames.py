@@ -30,6 +30,9 @@ class TargetFrames:
     def scans(self, message: Any) -> list[Scan]:
         found: dict[tuple[int, str], list[Reading]] = {}
         self.parents.update(link_of(transform)[::-1] for transform in message.transforms)
+        for transform in message.transforms:  # As in tf2, the latest kind of a link wins.
+            if self._static.pop(link_of(transform)[1], None):
+                self._carried.clear()
         above_home = set(self._lineage(self._home))
         for transform in message.transforms:
             parent, child = link_of(transform)

@@ -8,7 +8,10 @@ def topic_clashes(sensors: dict[str, Sensor]) -> list[str]:
     readers: dict[str, dict[str | None, list[str]]] = {}
     for name, sensor in sensors.items():
         topic = (sensor.topic or f"{name}/measurement").lstrip("/")
-        for source in [f"the tf frame {frame}" for frame in sensor.tf] or [f"the topic /{topic}"]:
+        where = f" under {sensor.tf_namespace}" if sensor.tf_namespace else ""
+        values = [f.path for role, f in sensor.fields.items() if role in sensor.table_columns]
+        own = f"the topic /{topic}" + (f" at {', '.join(values)}" if values else "")
+        for source in [f"the tf frame {frame}{where}" for frame in sensor.tf] or [own]:
             readers.setdefault(source, {}).setdefault(sensor.frame_id, []).append(name)
     clashes = []
     for source, by_frame in readers.items():

@@ -1,7 +1,9 @@
 """Serialised messages as objects, by `rosbags`."""
 
+import os
 import re
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import zstandard
@@ -52,6 +54,8 @@ def decode(channel: Channel, data: bytes) -> Any | Refusal:
             return store.deserialize_cdr(data, kind)
         except Exception:  # noqa: BLE001 - Damage shows as any error of the generated code.
             cause = f"it is damaged, or no {kind}"
+            if not (kind in store.fielddefs or _own_types(*channel[1:])):
+                cause = f"the bag has no usable definition of {kind}; source its workspace"
         if channel.serialisation == "ros1":
             break
     return Refusal("unreadable", f"a message of {channel.topic} cannot be decoded: {cause}")
@@ -74,8 +78,26 @@ def _own_types(kind: str, serialisation: str, schema: str, definition: str) -> A
         if schema in ("ros1msg", "ros2msg"):
             store.register(get_types_from_msg(definition, kind))
         elif schema in ("ros2idl", "omgidl"):
-            for part in re.split(r"^=+\nIDL: .*\n", definition, flags=re.MULTILINE):
+            # The files that it includes follow it, and the parser knows no preprocessor.
+            plain = re.sub(r"(?m)^[ \t]*#.*", "", definition.replace("\r\n", "\n"))
+            for part in re.split(r"(?m)^=+\nIDL: .*\n", plain):
                 store.register(get_types_from_idl(part) if part.strip() else {})
+        elif not definition and kind not in standard_types(Stores.ROS2_JAZZY).fielddefs:
+            store = get_typestore(Stores.ROS2_HUMBLE)
+            _register_installed(store, kind)
     except Exception:  # noqa: BLE001 - The parsers' errors have no common class.
         return None
-    return store if definition and kind in store.fielddefs else None
+    return store if kind in store.fielddefs else None
+
+
+def _register_installed(store: Any, kind: str) -> None:
+    """From the sourced workspaces, for a driver's own type in a bag that holds no definitions."""
+    if kind in store.fielddefs or not re.fullmatch(r"\w+/msg/\w+", kind):
+        return
+    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+    files = (Path(prefix, "share", f"{kind}.msg") for prefix in prefixes)
+    if file := next(filter(Path.is_file, files), None):
+        text = file.read_text(encoding="utf-8")
+        store.register(found := get_types_from_msg(text, kind))
+        for inner in re.findall(r"\w+/msg/\w+", repr(found[kind])):
+            _register_installed(store, inner)

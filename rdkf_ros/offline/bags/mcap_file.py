@@ -17,14 +17,22 @@ from mcap import records
 from mcap.data_stream import ReadDataStream
 from mcap.opcode import Opcode
 
-from rdkf_ros.offline.bags.storage import Channel, Choice, Incomplete, Stored, absolute, salvage
+from rdkf_ros.offline.bags.storage import (
+    Channel,
+    Choice,
+    Incomplete,
+    Stored,
+    absolute,
+    full_name,
+    salvage,
+)
 
 MAGIC = b"\x89MCAP0\r\n"
 RECORD_HEAD = struct.Struct("<BQ")  # Opcode and length.
 MESSAGE_HEAD = struct.Struct("<HIQQ")  # Channel, sequence, arrival and time of publishing.
 CHUNK_HEAD = struct.Struct("<QQQII")  # Two times, size, checksum, and length of the codec's name.
 DECOMPRESSORS = {
-    "zstd": lambda: zstandard.ZstdDecompressor().decompressobj(read_across_frames=True),
+    "zstd": lambda: zstandard.ZstdDecompressor().decompressobj(),
     "lz4": lz4.frame.LZ4FrameDecompressor,
 }
 
@@ -47,7 +55,8 @@ def read_mcap(path: Path, choose: Choice) -> Iterator[Stored]:
             channel = Channel(absolute(record.topic), "type with no name", record.message_encoding)
             if known := schemas.get(record.schema_id):
                 text = known.data.decode(errors="replace")
-                channel = Channel(channel.topic, known.name, channel[2], known.encoding, text)
+                kind = full_name(known.name)
+                channel = Channel(channel.topic, kind, channel[2], known.encoding, text)
             channels[record.id] = channel if choose(channel) else None
     if orphans:
         raise Incomplete(f"is damaged: {orphans} messages have no topic")
@@ -94,6 +103,6 @@ def _content(chunk: bytes, *, is_whole: bool) -> bytes | None:
     if codec:
         if codec not in DECOMPRESSORS:
             return None
-        data = salvage(DECOMPRESSORS[codec](), data)
+        data = salvage(DECOMPRESSORS[codec], data)
     is_sound = len(data) == size and checksum in (0, zlib.crc32(data))
     return data if is_sound or not is_whole else None

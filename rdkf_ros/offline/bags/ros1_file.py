@@ -10,7 +10,15 @@ from typing import BinaryIO
 import lz4.frame
 
 from rdkf_ros.filtering.model import NANOSECONDS
-from rdkf_ros.offline.bags.storage import Channel, Choice, Incomplete, Stored, absolute, salvage
+from rdkf_ros.offline.bags.storage import (
+    Channel,
+    Choice,
+    Incomplete,
+    Stored,
+    absolute,
+    full_name,
+    salvage,
+)
 
 MAGIC = b"#ROSBAG V2.0\n"
 MESSAGE, BAG_HEADER, CHUNK, CONNECTION = b"\2", b"\3", b"\5", b"\7"
@@ -27,7 +35,7 @@ def read_ros1(path: Path, choose: Choice) -> Iterator[Stored]:
             yield Stored(channel, seconds * NANOSECONDS + nanoseconds, body)
         elif header[b"op"] == CONNECTION:
             fields, topic = _fields(body), absolute(header[b"topic"].decode(errors="replace"))
-            kind = fields[b"type"].decode(errors="replace").replace("/", "/msg/")
+            kind = full_name(fields[b"type"].decode(errors="replace"))
             definition = fields[b"message_definition"].decode(errors="replace")
             channel = Channel(topic, kind, "ros1", "ros1msg", definition)
             channels[header[b"conn"]] = channel if choose(channel) else None
@@ -45,7 +53,7 @@ def _unchunked(path: Path) -> Iterator[tuple[Fields, bytes]]:
             elif header[b"op"] == CHUNK:
                 body = body if is_whole else body.rstrip(b"\0")
                 if header[b"compression"] != b"none":
-                    body = salvage(DECOMPRESSORS[header[b"compression"]](), body)
+                    body = salvage(DECOMPRESSORS[header[b"compression"]], body)
                 unread = int.from_bytes(header[b"size"], "little")
                 for fields, item, is_intact in _records(BytesIO(body), len(body)):
                     if is_intact:

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from rdkf_ros.offline.bags.storage import Channel, Choice, Stored, absolute
+from rdkf_ros.offline.bags.storage import Channel, Choice, Stored, absolute, full_name
 
 MAGIC = b"SQLite format 3\0"
 
@@ -38,6 +38,6 @@ def _channels(database: sqlite3.Connection) -> dict[int, Channel]:
         definitions = {kind: rest for kind, *rest in database.execute(query)}
     topics = database.execute("SELECT id, name, type, serialization_format FROM topics")
     return {
-        number: Channel(absolute(name), kind, serialisation, *definitions.get(kind, ()))
+        number: Channel(absolute(name), full_name(kind), serialisation, *definitions.get(kind, ()))
         for number, name, kind, serialisation in topics
     }

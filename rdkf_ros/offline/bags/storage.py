@@ -64,12 +64,16 @@ def is_tf(channel: Channel) -> bool:
     return channel.message_type in TF_TYPES and namespace_of(channel.topic) is not None
 
 
-def salvage(decompressor: Any, data: bytes) -> bytes:
-    """As much as can be decompressed of data that may end early."""
-    parts = []
-    for start in range(0, len(data), BLOCK):
+def salvage(new_decompressor: Callable[[], Any], data: bytes) -> bytes:
+    """As much as can be decompressed of data that may end early, and may hold several frames."""
+    parts, start, decompressor = [], 0, new_decompressor()
+    while block := data[start : start + BLOCK]:
         try:
-            parts.append(decompressor.decompress(data[start : start + BLOCK]))
+            parts.append(decompressor.decompress(block))
         except Exception:  # noqa: BLE001 - Each compression library has errors of its own.
             break
+        start += len(block)
+        if getattr(decompressor, "eof", False):
+            start -= len(decompressor.unused_data or b"")
+            decompressor = new_decompressor()
     return b"".join(parts)

@@ -1,6 +1,7 @@
 """A bag's /tf and /tf_static, kept on disk and interpolated as tf2 does."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -54,6 +55,8 @@ class TransformTree:
     def __init__(self, frame: str, clocks: Clocks) -> None:
         self._frame, self._clocks = frame, clocks
         self._links: dict[tuple[str, bool], _Link] = {}
+        # For each frame, the times from which its link is static, or moving again.
+        self._kinds: dict[str, list[tuple[int, bool]]] = {}
         self._database = private_database(
             self,
             "CREATE TABLE poses (link INTEGER, time INTEGER, parent TEXT, x, y, z, qx, qy, qz, qw,"
@@ -75,6 +78,7 @@ class TransformTree:
             if link is None:
                 link = self._links[child, is_static] = _Link(len(self._links), is_static)
             stamp = 0 if is_static else stamp_ns(transform)
+            self._note_kind(child, stamp, arrival_ns, is_static=is_static)
             if is_static:
                 if row == link.latest:
                     continue
@@ -94,8 +98,6 @@ class TransformTree:
         top, pose = above_frame.popitem()
         if top in above_source:
             return compose(inverse(pose), above_source[top])
-        if not self._links:
-            return "the bag has no transforms"
         return fault or other_fault or f"in the bag's tf, {source!r} is not tied to {self._frame!r}"
 
     def warnings(self) -> list[str]:
@@ -103,13 +105,26 @@ class TransformTree:
         across = f"across a gap of {gap / NANOSECONDS:.1f} s, in which it moved"
         return [f"the tf frame {child!r} was interpolated {across}"] if child else []
 
+    def _note_kind(self, child: str, stamp: int, arrival_ns: int, *, is_static: bool) -> None:
+        kinds = self._kinds.setdefault(child, [])
+        if not kinds or kinds[-1][1] != is_static:
+            expected = self._clocks.time_at(arrival_ns)
+            time = stamp if stamp and self._clocks.is_near(stamp, expected) else expected
+            kinds.append((max(time, kinds[-1][0] + 1) if kinds else time, is_static))
+
+    def _link(self, frame: str, time_ns: int) -> _Link | None:
+        """As in tf2, the kind that was published last."""
+        if not (kinds := self._kinds.get(frame)):
+            return None
+        return self._links[frame, kinds[max(bisect_right(kinds, (time_ns, True)) - 1, 0)][1]]
+
     def _climb(
         self, frame: str, time_ns: int, goals: Container[str]
     ) -> tuple[dict[str, Mount], str]:
         """The pose of `frame` in each frame above it up to a goal, and any fault on the way."""
         poses = {frame: IDENTITY}
         while frame not in goals:
-            link = self._links.get((frame, False)) or self._links.get((frame, True))
+            link = self._link(frame, time_ns)
             found = "" if link is None else link.fixed or self._pose(frame, link, time_ns)
             if isinstance(found, str):
                 return poses, found

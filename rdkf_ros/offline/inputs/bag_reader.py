@@ -1,9 +1,9 @@
 """A network's measurements, and their truth, from a bag."""
 
 import math
-from collections.abc import Container, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import partial
 from itertools import islice, product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,14 +13,16 @@ from rdkf_ros.common.refusals import DUPLICATE, Refusal
 from rdkf_ros.config.text import InputError, suggest
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.offline.bags.clocks import Clocks, Leads
-from rdkf_ros.offline.bags.storage import SUFFIXES, Channel, absolute, is_tf
-from rdkf_ros.offline.bags.transform_tree import TransformTree
+from rdkf_ros.offline.bags.storage import SUFFIXES, AnyBag, Channel, absolute, is_tf
+from rdkf_ros.offline.inputs.bag_frames import BagFrames
+from rdkf_ros.offline.inputs.bag_source import BagSource
 from rdkf_ros.offline.inputs.recording import Recording
 from rdkf_ros.offline.inputs.spool import Spool
 from rdkf_ros.sensors.camera_reader import CameraReader, info_topic
-from rdkf_ros.sensors.messages import CAMERA_INFO_TYPE, STATIC_TF_TOPIC, TF_TOPIC, Scan, types_for
-from rdkf_ros.sensors.sensor import Measurement, Mount, Sensor
+from rdkf_ros.sensors.messages import CAMERA_INFO_TYPE, TF_TOPIC, Scan, can_read, wrong_type
+from rdkf_ros.sensors.sensor import Measurement, Sensor
 from rdkf_ros.sensors.sensor_reader import SensorReader
+from rdkf_ros.sensors.tf_topics import elsewhere, namespace_of, tf_topics
 from rdkf_ros.sensors.topic_clashes import topic_clashes
 
 if TYPE_CHECKING:
@@ -44,10 +46,10 @@ def open_bag(path: Path) -> "Bag":
     return Bag(path)
 
 
-def read_bag(recording: Recording, truth: str | None) -> None:
+def read_bag(recording: Recording, truth: str | None, bag: AnyBag | None = None) -> None:
     """`truth` is a topic, or else a tf frame."""
     with usual_fields(recording.path):
-        _BagReader(recording).read(truth)
+        _BagReader(recording, bag or open_bag(recording.path)).read(truth)
 
 
 @contextmanager
@@ -62,54 +64,30 @@ def usual_fields(path: Path) -> Iterator[None]:
         raise InputError(path, None, cause) from None
 
 
-class _Source:
-    """A sensor or the truth, and what has been seen of its messages."""
-
-    def __init__(self, name: str | None, topic: str, reader: SensorReader) -> None:
-        self.name, self.topic, self.reader = name, topic, reader
-        sensor = reader.sensor
-        self.label = f"the tf frame {', '.join(sensor.tf)}" if sensor.tf else topic
-        if sensor.frame_id is not None:
-            self.label += f" in frame {sensor.frame_id!r}"
-        self.unstamped = self.jumped = 0
-        self._time: int | None = None
-        self._seen: set[tuple[bytes, str | None]] = set()
-
-    def is_repeat(self, measurement: Measurement) -> bool:
-        if measurement.time_ns != self._time:
-            self._time, self._seen = measurement.time_ns, set()
-        count = len(self._seen)
-        self._seen.add((measurement.values.tobytes(), measurement.target))
-        return len(self._seen) == count
-
-
 class _BagReader:
     """Copies the messages that it may need to a spool, so that a large bag is read only once."""
 
-    def __init__(self, recording: Recording) -> None:
-        self._recording, self._network = recording, recording.network
-        self._bag = open_bag(recording.path)
+    def __init__(self, recording: Recording, bag: AnyBag) -> None:
+        self._recording, self._network, self._bag = recording, recording.network, bag
         self._spool: Spool[tuple[int, bytes]] = Spool()
         self._channels: list[Channel] = []
-        self._sources: dict[str, list[_Source]] = {}
+        self._sources: dict[str, list[BagSource]] = {}
         self._cameras: dict[str, list[CameraReader]] = {}  # By the topic of their `CameraInfo`.
         self._truth_fault = "it has no messages"
 
     def read(self, truth: str | None) -> None:
         network, warnings = self._network, self._recording.warnings
-        topics = {
-            name: TF_TOPIC if sensor.tf else absolute(network.measurement_topic(name))
-            for name, sensor in network.sensors.items()
-        }
+        topics = {name: absolute(network.measurement_topic(name)) for name in network.sensors}
         infos = (info_topic(network.sensors[name], topic) for name, topic in topics.items())
         self._copy({*topics.values(), *map(absolute, filter(None, [truth, *infos]))})
         warnings += [*self._bag.warnings, *topic_clashes(network.sensors)]
+        self._frames = BagFrames(network.frame, self._bag.topics, self._messages)
         self._add_sensors(topics)
         if truth:
             is_topic = absolute(truth) in self._bag.topics
             sensor = Sensor(axes=network.model.axes, tf=() if is_topic else (truth.lstrip("/"),))
-            self._add_source(None, absolute(truth) if is_topic else TF_TOPIC, sensor)
-        self._clocks = self._compare_clocks()
+            self._add_source(None, self._topic(sensor, absolute(truth)), sensor)
+        self._clocks = self._frames.clocks = self._compare_clocks()
         self._check_matches(truth)
         for source, arrival, scan in self._scans():
             self._add_scan(source, arrival, scan)
@@ -125,11 +103,16 @@ class _BagReader:
             self._spool.add(arrival, (numbers.setdefault(channel, len(numbers)), data))
         self._channels = list(numbers)
 
+    def _topic(self, sensor: Sensor, own: str) -> str:
+        return tf_topics(self._frames.namespace(sensor, own))[0] if sensor.tf else own
+
     def _add_sensors(self, topics: dict[str, str]) -> None:
         known, missing = self._bag.topics, []
-        for name, topic in topics.items():
-            if topic in known:
-                self._add_source(name, topic, self._network.sensors[name])
+        for name, sensor in self._network.sensors.items():
+            if (topic := self._topic(sensor, topics[name])) in known:
+                self._add_source(name, topic, sensor)
+            elif sensor.tf and (hint := elsewhere(self._frames.namespaces, namespace_of(topic))):
+                missing.append(f"no topic {topic} for {name}{hint}")
             else:
                 missing.append(f"no topic {topic} for {name}; {suggest(topic, known)}")
         if not self._sources:
@@ -137,16 +120,16 @@ class _BagReader:
         self._recording.warnings += [f"the bag has {line}" for line in missing]
 
     def _add_source(self, name: str | None, topic: str, sensor: Sensor) -> None:
-        network, wanted = self._network, types_for(sensor)
-        for kind in () if sensor.tf else sorted(self._bag.topics[topic] - set(wanted)):
-            cure = "; for a tf frame, give its name and no topic" if topic == TF_TOPIC else ""
-            raise self._error(f"{topic} is a {kind}, and must be one of {', '.join(wanted)}{cure}")
+        network = self._network
+        for kind in () if sensor.tf else sorted(self._bag.topics[topic]):
+            if not can_read(sensor, kind):
+                raise self._error(wrong_type(sensor, topic, kind))
         many = network.has_many_targets
         info = absolute(info) if (info := info_topic(sensor, topic)) else None
         reader = SensorReader(
             sensor,
             network.frame,
-            self._find_frame,
+            partial(self._frames.find, self._frames.namespace(sensor, topic)),
             network.origin,
             has_many_targets=many,
             info_topic=info,
@@ -155,7 +138,7 @@ class _BagReader:
             self._recording.cameras[name] = reader.camera
         if info and reader.camera:
             self._add_info(name, info, reader.camera)
-        self._sources.setdefault(topic, []).append(_Source(name, topic, reader))
+        self._sources.setdefault(topic, []).append(BagSource(name, topic, reader))
 
     def _add_info(self, name: str | None, topic: str, camera: CameraReader) -> None:
         infos = [known for known, kinds in self._bag.topics.items() if CAMERA_INFO_TYPE in kinds]
@@ -165,22 +148,32 @@ class _BagReader:
             raise self._error(f"has no CameraInfo on {topic} for {name}; {cure}")
         self._cameras.setdefault(topic, []).append(camera)
 
-    def _messages(self, topics: Container[str]) -> Iterator[tuple[Channel, int, Any]]:
+    def _messages(self, topics: Collection[str]) -> Iterator[tuple[Channel, int, Any]]:
         for arrival, (number, data) in self._spool:
             if (channel := self._channels[number]).topic in topics:
                 yield channel, arrival, self._bag.decode(channel, data)
 
-    def _scans(self) -> Iterator[tuple[_Source, int, Scan]]:
-        followers = [source.reader.targets for source in self._sources.get(TF_TOPIC, ())]
+    def _scans(self) -> Iterator[tuple[BagSource, int, Scan]]:
+        followers: dict[str, list[BagSource]] = {}  # By the topic of their static transforms.
+        for source in self._all_sources():
+            if source.reader.sensor.tf:
+                followers.setdefault(tf_topics(namespace_of(source.topic))[1], []).append(source)
+
+        def follow(channel: Channel, message: Any) -> None:
+            for source in () if isinstance(message, Refusal) else followers.get(channel.topic, ()):
+                source.reader.targets.add_static(message)
+
         # A static transform holds from the start, however late the recorder got it.
-        for _, _, message in self._messages([STATIC_TF_TOPIC]) if followers else ():
-            for targets in () if isinstance(message, Refusal) else followers:
-                targets.add_static(message)
+        for channel, _, message in self._messages(followers) if followers else ():
+            follow(channel, message)
         for topic, cameras in self._cameras.items():  # And so does the first `CameraInfo`.
             infos = (info for *_, info in self._messages([topic]) if not isinstance(info, Refusal))
             for info, camera in product(islice(infos, 1), cameras):
                 camera.add_info(info)
-        for channel, arrival, message in self._messages({*self._sources, *self._cameras}):
+        for channel, arrival, message in self._messages(
+            {*self._sources, *self._cameras, *followers}
+        ):
+            follow(channel, message)
             for camera in (
                 () if isinstance(message, Refusal) else self._cameras.get(channel.topic, ())
             ):
@@ -206,12 +199,14 @@ class _BagReader:
                 hint = suggest(truth or "", self._bag.topics)
                 also = f". Nor is it a tf frame: {fault}" if TF_TOPIC in self._bag.topics else ""
                 raise self._error(f"the truth {truth} is no file, and no topic here; {hint}{also}")
+            if source.reader.sensor.tf:
+                fault += elsewhere(self._frames.namespaces, namespace_of(source.topic))
             faults.append(f"{source.name}: {fault}")
         if len(faults) == sum(source.name is not None for source in self._all_sources()):
             raise self._error("has nothing for any sensor:\n  " + "\n  ".join(faults[:5]))
         self._recording.warnings += faults
 
-    def _add_scan(self, source: _Source, arrival: int, scan: Scan) -> None:
+    def _add_scan(self, source: BagSource, arrival: int, scan: Scan) -> None:
         expected = self._clocks.time_at(arrival)
         time = expected
         if scan.stamp_ns:
@@ -241,39 +236,14 @@ class _BagReader:
         else:
             self._recording.truth.add(item.time_ns, item.values.tolist())
 
-    def _find_frame(self, source: str, time_ns: int) -> Mount | str:
-        return self._tree.find(source, time_ns)
-
-    @cached_property
-    def _tree(self) -> TransformTree:
-        """Decoded only if a frame is asked for, since /tf is often a bag's busiest topic."""
-        tree = TransformTree(self._network.frame, self._clocks)
-        for channel, arrival, message in self._messages([TF_TOPIC, STATIC_TF_TOPIC]):
-            if is_tf(channel) and not isinstance(message, Refusal):
-                tree.add(message, arrival, is_static=channel.topic == STATIC_TF_TOPIC)
-        return tree
-
     def _warn(self) -> None:
-        warnings = self._clocks.warnings + (self._tree.warnings() if "_tree" in vars(self) else [])
-        for source in self._all_sources():
-            if count := source.unstamped:
-                zeros = f"{count} messages of {source.label} have a zero stamp"
-                warnings.append(f"{zeros}; their arrival was used")
-            if count := source.jumped:
-                warnings.append(
-                    f"{count} stamps of {source.label} are out of step with its others, as when a "
-                    "clock is set during a recording; they were used as they are"
-                )
-            if source.reader.detections.ids_are_classes and source.reader.sensor.has_ids:
-                warnings.append(
-                    f"the ids of {source.label} repeat within a scan, so they are taken as classes "
-                    "and not as names; `ids: false` says so"
-                )
-            if mix_up := source.reader.mix_up():
-                warnings.append(f"{source.name or source.label}: {mix_up}")
+        sources = self._all_sources()
+        followed = {namespace_of(source.topic) for source in sources}
+        warnings = self._clocks.warnings + self._frames.warnings(followed)
+        warnings += [text for source in sources for text in source.warnings()]
         self._recording.warnings += dict.fromkeys(warnings)
 
-    def _all_sources(self) -> list[_Source]:
+    def _all_sources(self) -> list[BagSource]:
         return [source for sources in self._sources.values() for source in sources]
 
     def _error(self, cause: str) -> InputError:

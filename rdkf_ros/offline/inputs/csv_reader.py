@@ -9,33 +9,55 @@ from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.config.columns import parse_column
 from rdkf_ros.config.places import FixColumns
 from rdkf_ros.config.table import Table
-from rdkf_ros.config.text import quote, suggest
+from rdkf_ros.config.text import InputError, quote, suggest
 from rdkf_ros.network.network import Network
 from rdkf_ros.offline.inputs.recording import Recording
 from rdkf_ros.sensors.boxes import Boxes
 from rdkf_ros.sensors.detections import leaves_a_scan, unwanted
 from rdkf_ros.sensors.sensor import Measurement
 
+_TABLE_ROLES = ("time", "nanosec", "sensor", "frame_id", "target", "status")
 
-def read_csv(recording: Recording, path: Path, node: str | None = None) -> None:
+
+def read_csv(recording: Recording, path: Path, node: str | None = None) -> Table:
     """With `node`, the file holds that node's measurements."""
-    table, network = Table(path, ("time",)), recording.network
+    network = recording.network
+    owner = node or (next(iter(network.sensors)) if len(network.sensors) == 1 else path.stem)
+    own = network.sensors[owner].headers if owner in network.sensors else {}
+    headers = {role: own[role] for role in _TABLE_ROLES if role in own}
+    table = Table(path, ("time",), shared_headers(network) | headers)
     if node is None and not table.has("sensor"):
         if readers := _column_readers(table, network):
             _read_columns(recording, table, readers)
-            return
-        node = path.stem if path.stem in network.sensors else None
-        node = next(iter(network.sensors)) if len(network.sensors) == 1 else node
+            return table
+        node = owner if owner in network.sensors else None
         if node is None and not table.has("frame_id"):
             first = next(iter(network.sensors), "NODE")
             raise table.error(
-                "no column says which sensor measured. Add a column `sensor`, name the columns "
+                "no column says which sensor measured. Name it, as in `columns: {sensor: HEADER}`, "
+                "add a column `sensor`, name the columns "
                 f"for the nodes, as in `{first}` or `{first}.x`, or write {first}={path}"
             )
     if node is None:
         _read_rows(recording, table)
     else:
         _read_one_sensor(recording, table, node)
+    return table
+
+
+def shared_headers(network: Network) -> dict[str, str | None]:
+    return next((sensor.shared_headers for sensor in network.sensors.values()), {})
+
+
+def check_headers(tables: list[Table], owner: str, headers: dict[str, str | None]) -> None:
+    for role, header in headers.items():
+        if tables and all(table.lacks(header) for table in tables):
+            cause = (
+                f"there is no column {quote(header)}, which {owner} `columns` name as the {role}"
+            )
+            raise InputError(
+                tables[0].path, None, f"{cause}; {suggest(header or '', tables[0].header)}"
+            )
 
 
 class _SensorReader:
@@ -44,12 +66,16 @@ class _SensorReader:
     def __init__(self, table: Table, network: Network, name: str, prefix: str = "") -> None:
         self.name, self._table, self._network, self._prefix = name, table, network, prefix
         self._sensor = sensor = network.sensors[name]
-        self._values = [prefix + column for column in sensor.table_columns]
+        check_headers([table], f"{name}'s", sensor.headers)
+        self._own = {role: f"{name}'s.{role}" for role in sensor.headers}
+        for role, header in sensor.headers.items():
+            table.name_column(self._own[role], header)
+        self._values = [self._own.get(role, prefix + role) for role in sensor.table_columns]
         self._boxes = Boxes(sensor) if sensor.camera else None
         self._scanned: int | None = None
         if prefix and sensor.kind == "range" and not table.has(self._values[0]):
             self._values = [prefix[:-1]]
-        fix = FixColumns(table, prefix) if sensor.kind == "position" else None
+        fix = FixColumns(table, prefix, self._own) if sensor.kind == "position" else None
         self._fix = fix if fix and fix.exist else None
         if self._fix is None:
             for column in self._values:
@@ -88,7 +114,8 @@ class _SensorReader:
         return boxes.measure(time, np.array(box), self._target())
 
     def _target(self) -> str | None:
-        return (self._table.target() or None) if self._sensor.has_ids else None
+        column = self._own.get("target", "target")
+        return (self._table.target(column) or None) if self._sensor.has_ids else None
 
     def _uses_fix(self) -> bool:
         """A table may hold receivers' rows beside cameras', or both forms of one position."""
@@ -98,7 +125,8 @@ class _SensorReader:
         return all(map(blank, self._values)) and not all(map(blank, self._fix.names))
 
     def _column(self, name: str) -> str:
-        return self._prefix + name if self._table.has(self._prefix + name) else name
+        usual = self._prefix + name if self._table.has(self._prefix + name) else name
+        return self._own.get(name, usual)
 
     def _require_the_rest(self) -> None:
         sensor, lacking = self._sensor, {}
@@ -139,6 +167,8 @@ class _SensorReader:
             covariance = self._fix.covariance(sensor.axes) if sensor.covariance is None else None
         else:
             values = np.array([table.number(name) for name in self._values])
+            if sensor.is_clockwise:
+                values[sensor.columns.index("bearing")] *= -1
         if sensor.covariance is None and covariance is None and table.has(column("sigma")):
             sigma = table.number(column("sigma"))
             covariance = np.diag(np.full(len(values), sigma * abs(sigma)))
@@ -172,15 +202,24 @@ def _read_rows(recording: Recording, table: Table) -> None:
 
 def _column_readers(table: Table, network: Network) -> list[_SensorReader]:
     readers: dict[str, _SensorReader] = {}
+
+    def add(name: str, columns: str, prefix: str) -> None:
+        if columns in readers:
+            both = f"{readers[columns].name} and {name}"
+            raise table.error(f"{both} would read the same columns; rename one")
+        readers[columns] = _SensorReader(table, network, name, prefix)
+
     for name, sensor in network.sensors.items():
+        own = list(filter(None, map(sensor.headers.get, (*sensor.table_columns, "latitude"))))
+        is_wide = len(network.sensors) > 1 and table.path.stem not in network.sensors
+        if own and is_wide and not (table.has("frame_id") or all(map(table.lacks, own))):
+            add(name, repr(own), "")
+            continue
         for label in filter(None, (name, sensor.frame_id)):
             stem = parse_column(label).name
             names = [f"{stem}.{column}" for column in (*sensor.table_columns, "latitude")]
             if any(map(table.has, names)) or (sensor.kind == "range" and table.has(stem)):
-                if stem in readers:
-                    both = f"{readers[stem].name} and {name}"
-                    raise table.error(f"{both} would read the same columns; rename one")
-                readers[stem] = _SensorReader(table, network, name, f"{stem}.")
+                add(name, stem, f"{stem}.")
                 break
     return list(readers.values())
 

@@ -8,8 +8,10 @@ from rdkf_ros.config.cells import format_time
 from rdkf_ros.config.text import InputError
 from rdkf_ros.network.network import Network
 from rdkf_ros.offline.inputs.spool import Spool
+from rdkf_ros.sensors.bursts import Bursts
 from rdkf_ros.sensors.camera_reader import SETUP_FAULTS, CameraReader
 from rdkf_ros.sensors.corrections import corrected
+from rdkf_ros.sensors.lookalikes import Lookalikes
 from rdkf_ros.sensors.screening import screen
 from rdkf_ros.sensors.sensor import Measurement
 
@@ -43,10 +45,12 @@ class Recording:
         self.truth: Spool[list[float]] = Spool()
         self.refused = RefusalLog()
         self.warnings: list[str] = []
+        self.hopping: list[str] = []  # The sensors that seem to mix several targets.
         self.cameras: dict[str, CameraReader] = {}
         # For each sensor, how much it gave, and how much of that shows a fault in its setup.
         self._heard: Counter[str] = Counter()
         self._misfits: dict[str, tuple[int, Refusal]] = {}
+        self._names = Lookalikes()
         self._ends: list[tuple[int, int]] = []  # The earliest and the latest (time, line).
 
     def add(self, sensor: str, time_ns: int, item: Measurement | Refusal, line: int = 0) -> None:
@@ -63,6 +67,7 @@ class Recording:
         elif isinstance(item, Measurement):
             item = corrected(network.sensors[sensor], item)
             time_ns = item.time_ns
+            self._names.add(item.target)
             self.measurements.add(time_ns, (sensor, item))
             ends = [*self._ends, (time_ns, line)]
             self._ends = [min(ends), max(ends)]
@@ -80,6 +85,8 @@ class Recording:
                 raise InputError(self.path, None, f"{name}: {refusal}")
         for name, camera in self.cameras.items():
             self.warnings += [f"{name}: {text}" for text in camera.doubts()]
+        self.warnings += self._names.warnings
+        self._join_bursts()
         count = len(self.measurements)
         if not count or (
             not self._heard.total() - self.refused.counts.total() and self.refused.counts
@@ -111,6 +118,17 @@ class Recording:
             if end < first or start > last:
                 cause = f"the truth runs from {format_time(start)} s to {format_time(end)} s, but"
                 raise InputError(self.path, None, f"{cause} {span}. Give both the same clock")
+
+    def _join_bursts(self) -> None:
+        """Once all is read, since a table's rows may be in any order."""
+        if not (self._ends and any(sensor.burst for sensor in self.network.sensors.values())):
+            return
+        bursts = {name: Bursts(sensor) for name, sensor in self.network.sensors.items()}
+        apart, self.measurements = self.measurements, Spool()
+        for time_ns, (name, item) in apart:
+            item.time_ns = bursts[name].stamp(time_ns)
+            self.measurements.add(item.time_ns, (name, item))
+        self._ends[1] = self.measurements.span()[1], self._ends[1][1]
 
 
 def _on(line: int) -> str:

@@ -46,7 +46,7 @@ class SensorReports:
                     if len(spell.targets) < MOST_TARGETS:
                         spell.targets.add(fault.target)
 
-    def warnings(self) -> list[str]:
+    def warnings(self, mildest: Kind = Kind.OFF) -> list[str]:
         """Each fault once, the worst first. A faulty sensor sets off several warnings, and the one
         that lasted longest speaks for the others."""
         kept: list[_Spell] = []
@@ -59,17 +59,18 @@ class SensorReports:
                 same[0].first_ns = min(same[0].first_ns, spell.first_ns)
                 same[0].last_ns = max(same[0].last_ns, spell.last_ns)
         kept.sort(key=lambda spell: (-spell.looks * _weight(spell), spell.fault.kind))
-        return list(map(_describe, kept))
+        return [_describe(spell) for spell in kept if spell.fault.kind <= mildest]
 
     def lines(self) -> list[str]:
         lines = []
-        for monitor in self._sensors():
+        for monitor in self.monitors():
             line = f"{monitor.name}: {monitor.used:,} of {monitor.used + monitor.refused:,} used"
             if monitor.mean_miss:
                 misses = zip(monitor.columns, monitor.mean_miss, strict=True)
                 line += (
                     f"; mean miss {', '.join(f'{c} {v:+.3g}' for c, v in misses)} {monitor.unit}"
                 )
+                line += " of those refused" * monitor.is_mostly_refused
             if monitor.noise_factor != 1:
                 line += f"; weighed as σ {monitor.sigma:.2g} {monitor.unit}"
             lines.append(line)
@@ -83,11 +84,11 @@ class SensorReports:
                 "mean_miss": dict(zip(monitor.columns, monitor.mean_miss or (), strict=False)),
                 "factor_on_sigma": monitor.noise_factor,
             }
-            for monitor in self._sensors()
+            for monitor in self.monitors()
         }
         return {"sensors": sensors, "warnings": self.warnings()}
 
-    def _sensors(self) -> list[SensorMonitor]:
+    def monitors(self) -> list[SensorMonitor]:
         monitors = self._monitors
         return list(filter(None, map(monitors.get, monitors.reporting()))) if monitors else []
 

@@ -14,9 +14,12 @@ from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.node.local_filter import LocalFilter
 from rdkf_ros.ros.filter.tf import HAS_TF2, FrameFinder
 from rdkf_ros.ros.hosting.base import Deliveries, best_effort, latched, publisher_count
+from rdkf_ros.sensors.bursts import Bursts
 from rdkf_ros.sensors.camera_reader import info_topic
-from rdkf_ros.sensors.messages import CAMERA_INFO_TYPE, TF_TOPIC, Scan, types_for
+from rdkf_ros.sensors.lookalikes import Lookalikes
+from rdkf_ros.sensors.messages import CAMERA_INFO_TYPE, Scan, can_read, types_for, wrong_type
 from rdkf_ros.sensors.sensor_reader import SensorReader
+from rdkf_ros.sensors.tf_topics import tf_topics
 
 QUEUE = 256
 ABSENT_SECONDS = 5.0
@@ -24,10 +27,10 @@ UNMATCHED_MESSAGES = 100  # So many of others, and none of its own, suggest a mi
 
 
 def message_class(name: str) -> Any:
-    package, _, kind = name.split("/")
+    package, *_, kind = name.split("/")
     try:
         return getattr(import_module(f"{package}.msg"), kind)
-    except ImportError:
+    except (ImportError, AttributeError):
         raise RdkfError(f"a {kind} needs the ROS package {package}; install it") from None
 
 
@@ -42,11 +45,13 @@ class SensorInput:
             local.refusals,
         )
         network, sensor = self._network, self._sensor
-        self._name = TF_TOPIC if sensor.tf else network.measurement_topic(local.node.name)
+        own = network.measurement_topic(local.node.name)
+        self._name = tf_topics(sensor.tf_namespace)[0] if sensor.tf else own
         self.topic = node.resolve_topic_name(self._name)
         self.received = self.unstamped = 0
         self.clock_offset: float | None = None
-        self._frames = FrameFinder(node, self._network.frame)
+        self._frames = FrameFinder(node, network.frame, sensor.tf_namespace)
+        self._bursts, self._names, self._lacks_frame = Bursts(sensor), Lookalikes(), False
         many = network.has_many_targets
         info = self._unlatched_info = info_topic(sensor, self.topic)
         self._reader = SensorReader(
@@ -85,6 +90,9 @@ class SensorInput:
     def look_for_publisher(self, now: float) -> Refusal | None:
         """While nothing arrives, take the type of whoever publishes, or say why it will not do."""
         self._look_for_latched_info()
+        if self._lacks_frame or (self._sensor.tf and not self._reader.has_matched):
+            self._frames.look_elsewhere()
+        self._lacks_frame = False
         is_quiet, self._heard_before = self._heard == self._heard_before, self._heard
         if not is_quiet:
             self._last_offer = now
@@ -93,18 +101,16 @@ class SensorInput:
         if offered or self._last_offer is None:
             self._last_offer = now
         if now - self._last_offer > ABSENT_SECONDS:
-            return Refusal("no_publisher", f"nobody publishes {self.topic}")
+            return Refusal("no_publisher", f"nobody publishes {self.topic}{self._frames.hint}")
         if not offered or self._type in offered or self._sensor.tf:
             return None
-        readable = types_for(self._sensor)
         for name in offered:
-            if name in readable:
+            if can_read(self._sensor, name):
                 try:
                     return self._subscribe(name)
                 except RdkfError as error:
                     return Refusal("wrong_type", f"{self.topic}: {error}")
-        detail = f"{self.topic} is a {offered[0]}, and must be one of {', '.join(readable)}"
-        return Refusal("wrong_type", detail)
+        return Refusal("wrong_type", wrong_type(self._sensor, self.topic, offered[0]))
 
     def retry_transforms(self) -> None:
         """A transform may come a little after the measurement that needs it."""
@@ -126,7 +132,9 @@ class SensorInput:
 
     def _frame_fault(self) -> Refusal | None:
         if self._heard >= UNMATCHED_MESSAGES and (fault := self._reader.mismatch()):
-            return Refusal("no_match", f"{self.topic}: {fault}")
+            return Refusal("no_match", f"{self.topic}: {fault}{self._frames.hint}")
+        if self._names.warnings:
+            return Refusal("similar_names", f"{self.topic}: {self._names.warnings[0]}")
         if self._reader.camera and (doubts := self._reader.camera.doubts()):
             return Refusal("doubtful_boxes", f"{self.topic}: {'; '.join(doubts)}")
         fault = self._reader.mix_up()
@@ -157,11 +165,12 @@ class SensorInput:
                 stamp = now
             elif now:
                 self.clock_offset = (stamp - now) / NANOSECONDS
-            self._read(scan, stamp)
+            self._read(scan, self._bursts.stamp(stamp))
 
     def _read(self, scan: Scan, stamp: int) -> None:
         for item in self._reader.measure(scan, stamp):
             if not isinstance(item, Refusal):
+                self._names.add(item.target)
                 self._inbox.add(item)
             elif (
                 item.reason == "frame"
@@ -171,4 +180,5 @@ class SensorInput:
             ):
                 self._awaiting_tf.append((scan, stamp))
             else:
+                self._lacks_frame |= item.reason == "frame"
                 self._refusals.add(item)

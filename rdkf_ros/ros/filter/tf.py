@@ -11,8 +11,9 @@ from rclpy.time import Time
 from rdkf_ros.ros.hosting.base import best_effort
 from rdkf_ros.ros.serialisation.conversions import set_stamp
 from rdkf_ros.sensors.frames import link_of, mount_of
-from rdkf_ros.sensors.messages import STATIC_TF_TOPIC, TF_TOPIC
+from rdkf_ros.sensors.messages import TF_TYPE
 from rdkf_ros.sensors.sensor import Mount
+from rdkf_ros.sensors.tf_topics import elsewhere, namespace_of, tf_topics
 
 try:
     import tf2_ros
@@ -30,8 +31,9 @@ Listener = Callable[[Any], None]
 class FrameFinder:
     """Listens to /tf only from the first need on, since that topic can fill a radio."""
 
-    def __init__(self, node: Node, frame: str) -> None:
-        self._node, self._frame = node, frame
+    def __init__(self, node: Node, frame: str, namespace: str | None = None) -> None:
+        self._node, self._frame, self._namespace = node, frame, namespace or ""
+        self.hint = ""  # Of other namespaces that have tf.
         self._buffer: Any = None
         self._static: dict[str, TransformStamped] = {}
 
@@ -44,6 +46,7 @@ class FrameFinder:
 
         def hear_moving(message: Any) -> None:
             for transform in message.transforms:
+                self._static.pop(link_of(transform)[1], None)
                 self._buffer.set_transform(transform, AUTHORITY)
             if on_moving:
                 on_moving(message)
@@ -57,8 +60,16 @@ class FrameFinder:
 
         self._buffer = tf2_ros.BufferCore()
         latched = QoSProfile(depth=QUEUE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._node.create_subscription(TFMessage, STATIC_TF_TOPIC, hear_static, latched)
-        return self._node.create_subscription(TFMessage, TF_TOPIC, hear_moving, best_effort(QUEUE))
+        moving, static = tf_topics(self._namespace)
+        self._node.create_subscription(TFMessage, static, hear_static, latched)
+        return self._node.create_subscription(TFMessage, moving, hear_moving, best_effort(QUEUE))
+
+    def look_elsewhere(self) -> None:
+        if self.is_listening:
+            topics = self._node.get_topic_names_and_types()
+            found = {namespace_of(topic) for topic, kinds in topics if TF_TYPE in kinds}
+            own = self._node.resolve_topic_name(tf_topics(self._namespace)[0])
+            self.hint = elsewhere({name for name in found if name}, namespace_of(own))
 
     def find(self, source: str, time_ns: int) -> Mount | str:
         if not HAS_TF2:
@@ -69,7 +80,7 @@ class FrameFinder:
             time = Time(nanoseconds=time_ns)
             return mount_of(self._buffer.lookup_transform_core(self._frame, source, time))
         except (tf2_ros.TransformException, ValueError) as error:
-            return f"tf2 has no transform ({str(error).strip()})"
+            return f"tf2 has no transform ({str(error).strip()}){self.hint}"
 
     def forget(self) -> None:
         """After a jump back, tf2 would refuse all new transforms as old.
