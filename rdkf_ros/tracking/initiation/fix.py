@@ -107,6 +107,27 @@ class Initiator:
                 is_new &= ~self._are_same(found[-1], states)
         return found
 
+    def look_alike(self, first: Fix, second: Fix) -> bool:
+        """Whether every sensor would measure about the same of both, as of a mirror image."""
+        with np.errstate(all="ignore"):
+            misses = self._linearise(np.array([first.mean, second.mean]))[2]
+        gaps = np.add.reduceat((misses[0] - misses[1]) ** 2, self._firsts)
+        return bool(np.all((gaps <= self._limits) | (first.inliers & second.inliers)))
+
+    def deciders(self, first: Fix, second: Fix) -> list[str]:
+        """The fixed sensors that sent no sighting, and would tell the two apart."""
+        model, heard = self._network.model, {sighting.sensor for sighting in self._sightings}
+        points, found = np.zeros((2, 3)), []
+        points[:, model.coordinates] = np.array([first.mean, second.mean])[:, model.positions]
+        for name, sensor in self._network.sensors.items():
+            if name in heard or sensor.position is None or sensor.model.is_linear:
+                continue
+            values = np.zeros(len(sensor.columns))
+            gap = np.subtract(*sensor.model.misses(sensor, values, points - sensor.position)[0])
+            variance = sensor.angle_variance or self._network.sensor_sigma**2
+            found += [name] * bool(gap @ gap > variance * self._gates[len(gap)])
+        return found
+
     def _are_same(self, fix: Fix, states: Floats) -> Flags:
         positions = self._network.model.positions
         covariance = np.linalg.inv(fix.information)[np.ix_(positions, positions)]

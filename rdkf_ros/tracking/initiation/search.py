@@ -27,6 +27,8 @@ MOST_SENSORS, KEPT = 12, 4
 LONGEST_PAUSE = 8.0
 # A fast sensor is thinned to this spacing, so that the sightings span enough time to give a speed.
 SPACING_NS = 150_000_000
+# A mirror image that a silent sensor would rule out is no fault until it has lasted so many seconds.
+PATIENCE = 5.0
 
 
 class Search:
@@ -41,6 +43,8 @@ class Search:
         self._began = self._asked = self._tried = self.fixed_at = NEVER
         self._is_asked = self._has_news = self._is_vague = False
         self._mirrors = 0  # The fixes in a row that had a mirror image.
+        self._mirror_began = NEVER
+        self._deciders: list[str] = []  # The silent sensors that would tell it from the estimate.
         self.agility = 0.0  # What the node's own sensor reads, which it does without a track too.
         self.mirror_distance = 0.0  # From the estimate to another place that fits as well.
 
@@ -51,7 +55,15 @@ class Search:
     @property
     def lasting_mirror(self) -> float:
         """`mirror_distance`, once a second fix has had the time to decide and has not."""
-        return self.mirror_distance if self._mirrors > 1 else 0.0
+        seconds = (self.fixed_at - self._mirror_began) * self._network.period
+        is_lasting = self._mirrors > 1 and (not self._deciders or seconds > PATIENCE)
+        return self.mirror_distance if is_lasting else 0.0
+
+    @property
+    def mirror_cure(self) -> str:
+        if self._deciders:
+            return f"Nothing is heard from {', '.join(self._deciders[:8])}, which would decide"
+        return "Add a sensor off the others' line or plane"
 
     def remember(self, seen: Observation, noise_factor: float) -> None:
         own = self._own
@@ -130,7 +142,12 @@ class Search:
             return None
         chosen = 0 if is_blank else min(matches, key=gaps.__getitem__, default=0)
         distances = [self._distance(fix.mean, fixes[chosen].mean) for fix in fixes]
-        self._mirrors = self._mirrors + 1 if self.mirror_distance else 1
+        # Sensors that disagree leave several fixes too, and are warned of by their names.
+        others = [fix for fix in fixes if fix is not fixes[chosen]]
+        images = [fix for fix in others if initiator.look_alike(fixes[chosen], fix)]
+        self._mirrors = (self._mirrors + 1 if self.mirror_distance else 1) * bool(images)
+        self._mirror_began = self._mirror_began if self._mirrors > 1 else step
+        self._deciders = initiator.deciders(fixes[chosen], images[0]) if images else []
         self.mirror_distance = 0.0 if is_decided else max(distances)
         track = tracks[chosen]
         sources = track.records[0, SOURCES]

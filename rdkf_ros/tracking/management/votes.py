@@ -13,6 +13,11 @@ from rdkf_ros.tracking.rules import LEASE_SCANS, MOST_RIVALS, rules_of
 from rdkf_ros.tracking.table import Table
 from rdkf_ros.tracking.tracks import CONFIRMED, LEAD, LEASE, SCORE, SENIORITY, SOURCES
 
+# Two tracks differ only in height if they are this many times further apart in z than in x and y.
+STEEP = 3.0
+# Of two such, one is the better if its variance in x and y is this many times smaller.
+SHARPER = 4.0
+
 
 class Votes:
     def __init__(self, network: Network, table: Table) -> None:
@@ -35,6 +40,11 @@ class Votes:
             runner_up = sorted(ranks)[-2]
             if counts[best] > sorted(counts)[-2] or ranks[best][:4] == runner_up[:4]:
                 table.own.records[rows[best], LEAD] = step
+        for k, rank in enumerate(ranks):
+            is_tied = k != best and rank[:2] == ranks[best][:2] and rank[0] >= CONFIRMED
+            if is_tied and self._height_gap(rows[k], rows[best]):
+                if SHARPER * self._level_variance(rows[k]) < self._level_variance(rows[best]):
+                    best, table.own.records[rows[k], LEAD] = k, step
         if best:
             table.swap(row, rows[best])
             table.wanted_at[rows[best]], votes[[0, best]] = step, votes[[best, 0]]
@@ -66,20 +76,40 @@ class Votes:
             blamed, backers = rules.names_of(against), rules.names_of(loyal)
             names, others = ", ".join(blamed), ", ".join(backers)
             distance = math.dist(own.means[rival, positions], own.means[row, positions])
+            height = self._height_gap(rival, row)
             if against.sum() < loyal.sum():
                 verbs = ("is", "puts") if against.sum() == 1 else ("are", "put")
                 text = (
                     f"{names} {verbs[0]} outvoted by {others}, and {verbs[1]} the target "
                     f"{distance:.3g} m from the estimate"
                 )
+                text += f"; only the height differs. {_height_cure(names)}" if height else ""
                 found.append(Fault(Kind.OUTVOTED, blamed, text))
             else:
                 text = (
                     f"{others} and {names} disagree by {distance:.3g} m, and no other sensor "
                     f"decides; the estimate stays with {others}"
                 )
+                if height:
+                    text = (
+                        f"{others} and {names} differ only in height, by {height:.3g} m; the "
+                        f"estimate stays with {others}. {_height_cure(names)}"
+                    )
                 found.append(Fault(Kind.TIE, tuple(sorted(blamed + backers)), text))
         return found
+
+    def _height_gap(self, first: int, second: int) -> float:
+        """How far one track lies above the other, if that is all in which they differ. Else 0."""
+        model, means = self._network.model, self._table.own.means
+        if len(model.axes) < 3:
+            return 0.0
+        gap = np.zeros(3)
+        gap[model.coordinates] = (means[first] - means[second])[model.positions]
+        return abs(gap[2]) if abs(gap[2]) > STEEP * math.hypot(*gap[:2]) else 0.0
+
+    def _level_variance(self, row: int) -> float:
+        level = self._network.model.selector("xy")
+        return float((level @ np.linalg.inv(self._table.own.information[row]) @ level.T).trace())
 
     def _contenders(self, row: int) -> list[int]:
         """The estimate, then the rivals that have as high a score."""
@@ -116,3 +146,10 @@ class Votes:
         if rivals:
             backed = np.minimum(table.wanted_at[rivals], table.sources[rivals].max(axis=1))
             table.delete(np.array(rivals)[backed <= self._oldest(rivals, step)])
+
+
+def _height_cure(names: str) -> str:
+    return (
+        f"Give {names} an `offset`, or `axes: xy`. Of two GPS receivers, one may count from sea "
+        "level and the other from the ellipsoid"
+    )

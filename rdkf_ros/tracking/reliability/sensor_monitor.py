@@ -29,8 +29,9 @@ USED, OUTLIER, PLACEHOLDER, NO_FIX, OUTVOTED, UNCONFIRMED = range(6)
 # A sensor's state: sums in which the past fades, first of each outcome and then of the misses of
 # those that were used, and sums over all time.
 _COUNT, _SQUARES, _SCALES, _RECENT = range(6, 10)
-_USED, _REFUSED, _COMPARED, _FIRST, _LAST, _VARIANCE, _TOTAL = range(12, 19)
-_WIDTH = _TOTAL + 3
+_USED, _REFUSED, _FIRST, _LAST, _VARIANCE = range(12, 17)
+# For the used and for the refused, how many had an estimate to miss, then the sum of their misses.
+_USED_MISSES, _REFUSED_MISSES, _WIDTH = 17, 21, 25
 
 _CURE = "check the sensor, its pose and its `sigma`"
 _CALIBRATE = "`rdkf calibrate` finds its offset, place and lag from a recording"
@@ -66,10 +67,11 @@ def _note(
         state[_LAST], state[_VARIANCE] = time, variances[k]
         if not surprises[k] >= 0:
             continue
-        state[_COMPARED] += 1
+        misses_at = _USED_MISSES if outcomes[k] == USED else _REFUSED_MISSES
+        state[misses_at] += 1
         length = 0.0
         for axis in range(len(miss)):
-            state[_TOTAL + axis] += miss[axis]
+            state[misses_at + 1 + axis] += miss[axis]
             length += miss[axis] ** 2
         if outcomes[k] == USED and length > 0:  # In σ, so that a vague track has little say.
             scale = math.sqrt(surprises[k] / length)
@@ -99,10 +101,17 @@ class SensorMonitor:
 
     @property
     def mean_miss(self) -> list[float] | None:
-        """The measurement less the estimate, over all that had an estimate to miss."""
-        state = self._state
-        totals = state[_TOTAL : _TOTAL + len(self.columns)]
-        return [total / state[_COMPARED] for total in totals] if state[_COMPARED] else None
+        """The measurement less the estimate, over those used, or those refused if they are more.
+
+        A mean over all would be that of a few wild values.
+        """
+        start = _REFUSED_MISSES if self.is_mostly_refused else _USED_MISSES
+        count, *totals = self._state[start : start + 1 + len(self.columns)]
+        return [total / count for total in totals] if count else None
+
+    @property
+    def is_mostly_refused(self) -> bool:
+        return self._state[_REFUSED_MISSES] > self._state[_USED_MISSES]
 
     def fault(self) -> tuple[Kind, str] | None:
         name, state = self.name, self._state
