@@ -11,7 +11,7 @@ PACKAGE = ROOT / "rdkf_ros"
 LAYERS = ("common", "filtering", "sensors", "network", "tracking", "node", "simulation", "config")
 MAY_IMPORT = {layer: set(LAYERS[: place + 1]) for place, layer in enumerate(LAYERS)} | {
     "bootstrap": {"bootstrap", "common", "process_control"},
-    "drafting": {*LAYERS, "drafting"},
+    "drafting": {*LAYERS, "drafting", "offline"},
     "offline": {*LAYERS, "offline", "process_control"},
     "ros": {*LAYERS, "ros", "bootstrap", "process_control", "msg", "srv"},
 }

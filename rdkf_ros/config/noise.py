@@ -27,7 +27,7 @@ def estimate_sigma(times: Floats, values: Floats) -> float | None:
         weights = 1 / gaps.prod(axis=2)
         weights /= np.abs(weights).max(axis=1, keepdims=True)
         sums = (weights * sliding_window_view(values[finite][first], order + 1)).sum(axis=1)
-        spreads.append(_spread(sums / np.linalg.norm(weights, axis=1)))
+        spreads.append(spread(sums / np.linalg.norm(weights, axis=1)))
     return min(spreads)
 
 
@@ -43,11 +43,11 @@ def estimate_acceleration(times: Floats, values: Floats, sigma: float) -> float 
     spans = times[lag:] - times[:-lag]
     speeds = (values[lag:] - values[:-lag]) / spans
     span = float(np.median(spans))
-    variance = _spread(speeds[lag:] - speeds[:-lag]) ** 2 - 6 * (sigma / span) ** 2
+    variance = spread(speeds[lag:] - speeds[:-lag]) ** 2 - 6 * (sigma / span) ** 2
     return math.sqrt(max(variance, 0.0) * 1.5 / span)
 
 
-def _spread(errors: Floats) -> float:
+def spread(errors: Floats) -> float:
     """The root mean square without wild values. A median would be 0 for coarsely rounded ones."""
     sizes = np.abs(errors)
     return math.sqrt(np.mean(sizes[sizes <= 3 * np.quantile(sizes, 0.7)] ** 2))

@@ -29,6 +29,7 @@ from rdkf_ros.filtering.model import NANOSECONDS
 HEADER_WITHIN = 50  # lines
 
 _USUAL = ("sensor", "x", "y", "range", "bearing", "latitude", "u")
+_DIGITS = re.compile(r"[-+.]?\d")
 _SEPARATORS = ",;\t|"
 PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
 # A spreadsheet's errors, such as #REF! or #N/A, are damaged cells and no comments.
@@ -237,7 +238,9 @@ class Table:
                     if found == len(required) and len(cells) > 1:
                         # A title such as `Time,10:30` names fewer known columns than the header.
                         known = sum(bool(self._find(cells, names, name)) for name in _USUAL)
-                        headers.append((known, sum(map(bool, cells)), -line, separator, cells))
+                        # With nothing to look for, the header is the line with the most words.
+                        words = [c for c in cells if c and (required or not _DIGITS.match(c))]
+                        headers += [(known, len(words), -line, separator, cells)] * bool(words)
                     elif (found, len(cells)) > closest[0]:
                         closest = ((found, len(cells)), line, names)
         if headers:

@@ -36,6 +36,9 @@ class Source:
     is_geodetic: bool = False
     notes: list[str] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)  # What only the user can know.
+    later_names: set[str] = field(default_factory=set)  # Of targets, also beyond `samples`.
+    # What the trial found: a σ that replaces the jitter's, for each measured value, and why.
+    raised: tuple[list[float], str] | None = None
 
     @property
     def kind(self) -> str:
@@ -65,12 +68,19 @@ class Source:
         return float(np.median(gaps)) if len(gaps) else None
 
     @property
-    def sees_several(self) -> bool:
-        """Whether it names several targets, or often reports several places at once."""
-        places = {(time, *np.nan_to_num(values)) for time, values, _ in self.samples}
-        stamps = {time for time, *_ in self.samples}
-        names = {target for *_, target in self.samples if target}
-        return len(names) > 1 or (len(places) > 1.2 * len(stamps) and self.kind != "range")
+    def names(self) -> set[str]:
+        found = self.later_names.union(filter(None, (name for *_, name in self.samples)))
+        return found if self.keys.get("ids", True) else set()
+
+    def replace_samples(self, samples: list[Sample]) -> None:
+        self.samples = samples
+        for name in ("paths", "sigmas", "interval"):
+            vars(self).pop(name, None)
+
+    def drop_names(self, why: str) -> None:
+        self.keys["ids"] = False
+        self.notes.append(why)
+        self.replace_samples([(time, values, None) for time, values, _ in self.samples])
 
 
 @dataclass
@@ -79,6 +89,9 @@ class Draft:
     frame: str = "map"
     origin: Origin | None = None
     axes: tuple[str, str] | None = None  # With the reason, where cameras decide them.
+    many: str | None = None  # Why there are several targets.
+    columns: dict[str, str | None] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
     inputs: list[str] = field(default_factory=list)  # As `rdkf replay` takes them.

@@ -1,9 +1,14 @@
 """The tf trees of a survey, one for each namespace."""
 
+import re
+
+from rdkf_ros.config.schema import schema
 from rdkf_ros.sensors.frames import IDENTITY, compose
 from rdkf_ros.sensors.sensor import Mount
 from rdkf_ros.sensors.survey import Survey, TfLink
 from rdkf_ros.sensors.tf_topics import own_namespace
+
+FRAME = re.compile(schema()["definitions"]["frame"]["pattern"])  # What the file takes as one.
 
 
 class Tree:

@@ -1,49 +1,37 @@
 """The sensors in a table."""
 
 import math
-import re
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
 from rdkf_ros.common.refusals import Refusal
-from rdkf_ros.config.columns import GEODETIC, METRES, parse_column
+from rdkf_ros.config.columns import GEODETIC
 from rdkf_ros.config.motion_capture import capture_system
 from rdkf_ros.config.places import FixColumns
 from rdkf_ros.config.table import Table
 from rdkf_ros.config.text import InputError, quote
-from rdkf_ros.drafting.cameras import ADD_LENS, ADD_MOUNT
-from rdkf_ros.drafting.draft import ADD_POSITION, ADD_YAW, Draft, Source
+from rdkf_ros.drafting.draft import Draft, Source
+from rdkf_ros.config.role_keys import POSE_ROLES
+from rdkf_ros.drafting.poses import settle_pose
+from rdkf_ros.drafting.table_roles import find_layout
+from rdkf_ros.drafting.value_roles import FORMS
+from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.sensors.sensor import is_covariance
 
-SAMPLES, MAX_SOURCES = 1000, 1000
-# What a sensor's columns may be. The first that a row fills counts.
-FORMS = (
-    ("range", "bearing"),
-    ("bearing", "elevation"),
-    ("bearing",),
-    ("range",),
-    ("x", "y", "z"),
-    ("x", "y"),
-    (*GEODETIC, "altitude"),
-    GEODETIC,
-    ("u", "v"),
-    ("x",),
-    ("y",),
-    ("z",),
-)
-_PREFIXED = re.compile(r"(.+?)[._](x|y|z|range|bearing|elevation|latitude|longitude|altitude)")
-_NO_RANGE = re.compile(r"rssi|snr|seq|frame|index|count|stamp|time|sigma|quality|(^|_)id$|^$")
+SAMPLES, MAX_SOURCES = 5000, 1000
+SLOW = 5.0  # Seconds between measurements, from which on bare numbers may be in another unit.
 
 
 def add_table(draft: Draft, path: Path, node: str | None = None) -> None:
     if system := capture_system(path):
         raise InputError(path, None, f"is a {system} export; give it to --truth or --trajectory")
-    table = Table(path, ("time",))
-    is_plain = bool(_forms(table, ""))
+    layout = find_layout(path)
+    table = Table(path, ("time",), layout.headers)
+    is_plain = not layout.prefixes
     column = table.source_column() if is_plain else None
-    prefixes = {"": ""} if is_plain else _prefixes(table)
+    prefixes, first = layout.prefixes or {"": ""}, len(draft.sources)
     finders: dict[str, _Finder] = {}
     for _ in table:
         for key, prefix in prefixes.items():
@@ -67,9 +55,14 @@ def add_table(draft: Draft, path: Path, node: str | None = None) -> None:
             source.keys["frame_id"] = label
         if is_own_file:
             draft.inputs.append(f"{source.name}={path}")
+            source.keys |= {"columns": layout.headers} if layout.headers else {}
         draft.sources.append(source)
     if not is_own_file:
         draft.inputs.append(str(path))
+        for role, header in layout.headers.items():
+            if draft.columns.setdefault(role, header) != header:
+                draft.questions.append(f"the tables' {role} columns differ; give them one header")
+    draft.questions += [*layout.questions, *_time_questions(table, draft.sources[first:])]
     used = table.used_columns()
     if others := [quote(cell) for k, cell in enumerate(table.header) if cell and k not in used]:
         draft.left_out.append(f"{quote(path.name)}: the columns {', '.join(others[:12])}")
@@ -79,19 +72,13 @@ def _forms(table: Table, prefix: str) -> list[tuple[str, ...]]:
     return [form for form in FORMS if all(table.has(prefix + name) for name in form)]
 
 
-def _prefixes(table: Table) -> dict[str, str]:
-    """The sensors that the header names. Without `NODE.x` and the like, columns are ranges."""
-    found, ranges = {}, {}
-    for cell, column in zip(table.header, table.columns, strict=True):
-        label = re.sub(r"\s*[(\[].*", "", cell)
-        if match := _PREFIXED.fullmatch(column.name):
-            if not match[1].endswith("sensor"):
-                found[re.sub(r"[\s._-]+[A-Za-z]+$", "", label)] = f"{match[1]}."
-        elif column.unit in ("", *METRES) and not _NO_RANGE.search(column.name):
-            ranges[label] = f"{column.name}."
-    table.has("target")
-    known = {table.columns[index].name for index in table.used_columns()}
-    return found | {k: prefix for k, prefix in ranges.items() if parse_column(k).name not in known}
+def _time_questions(table: Table, sources: list[Source]) -> list[str]:
+    is_clock = any(abs(source.samples[0][0]) > 10**8 * NANOSECONDS for source in sources)
+    if is_clock or table.unit("time") or min((s.interval or 0 for s in sources), default=0) < SLOW:
+        return []
+    header = table.header[table.index("time")]
+    cure = f"give their unit, as in `columns: {{time: {header} (ms)}}`, and correct `period`"
+    return [f"measurements come {SLOW:g} s or more apart; if the times are not in seconds, {cure}"]
 
 
 class _Finder:
@@ -105,24 +92,21 @@ class _Finder:
             self._names = {("range",): [prefix[:-1]]}
         self._found: dict[tuple[str, ...], Source] = {}
         self._noisy: dict[tuple[str, ...], list[bool]] = defaultdict(list)
-        self._places: set[tuple[float, ...]] = set()
-        self._has_pose = self._has_yaw = False
+        self._poses: dict[str, set[float]] = defaultdict(set)
+        self._names_seen: set[str] = set()
+        self._is_tall: list[bool] = []
         self._count = 0
 
     def read_row(self) -> None:
         table = self._table
+        if len(self._names_seen) < MAX_SOURCES and (name := table.target()):
+            self._names_seen.add(name)
         if self._count >= SAMPLES:
             return
         filled = (f for f, names in self._names.items() if not any(map(table.is_blank, names)))
         if (form := next(filled, None)) is None:
             return
-        try:
-            values = [table.number(name) for name in self._names[form]]
-        except InputError:
-            if self._is_bare and not self._count:  # A column of text.
-                self._names = {}
-                return
-            raise
+        values = [table.number(name) for name in self._names[form]]
         columns, has_noise = form, self._is_filled("sigma") and "bearing" not in form
         if "latitude" in form:
             fixes, columns = FixColumns(table, self._prefix), tuple("xyz"[: len(form)])
@@ -136,12 +120,13 @@ class _Finder:
         source = self._found.setdefault(form, Source("", "", columns))
         source.samples.append((table.time_ns(), values, table.target() or None))
         self._noisy[form].append(has_noise)
-        self._has_pose |= self._is_filled("sensor_x") and self._is_filled("sensor_y")
-        self._has_yaw |= self._is_filled("sensor_yaw")
-        if form == ("range",) and all(map(self._is_filled, "xy")):
-            self._places.add(
-                tuple(table.number(self._column(a)) for a in "xyz" if self._is_filled(a))
-            )
+        for role in POSE_ROLES if {"range", "bearing"} & set(form) else ():
+            # Beside a range, an x and a y that never change are the anchor's too.
+            if name := next(filter(self._is_filled, (role, role.removeprefix("sensor_"))), None):
+                self._poses[name].add(table.number(self._column(name)))
+        if "u" in form and self._is_filled("width") and self._is_filled("height"):
+            width, height = (table.number(self._column(name)) for name in ("width", "height"))
+            self._is_tall.append(height > 1.2 * width)
         self._count += 1
 
     def source(self) -> Source | None:
@@ -149,25 +134,14 @@ class _Finder:
             return None
         form, source = max(self._found.items(), key=lambda item: len(item[1].samples))
         source.has_noise = bool(np.mean(self._noisy[form]) > 0.9)
+        source.is_geodetic, source.later_names = "latitude" in form, self._names_seen
         if self._is_bare:
             source.notes.append("The column is taken as a range; if it is none, delete this node.")
-        source.is_geodetic = "latitude" in form
-        if "bearing" in form:
-            angles = np.array([values[form.index("bearing")] for _, values, _ in source.samples])
-            source.notes.append("Angles are taken as radians, unless the header says `(deg)`.")
-            if np.abs(angles).max() > 1.01 * math.tau:
-                cure = "head the column `bearing (deg)`, and run `rdkf init` again"
-                source.questions.append(f"its bearings seem to be in degrees: {cure}")
-        if source.kind == "camera":
-            source.questions += [ADD_LENS, ADD_MOUNT.format("camera_optical")]
-        elif source.kind != "position" and not self._has_pose:
-            if len(self._places) == 1 and len(source.samples) > 1:
-                source.keys["position"] = list(*self._places)
-                source.notes.append("Its x, y and z never change, so they are taken as its place.")
-            else:
-                source.questions.append(ADD_POSITION)
-        if "bearing" in form and not self._has_yaw:
-            source.questions.append(ADD_YAW)
+        if self._is_tall and np.mean(self._is_tall) > 0.5:
+            source.keys["point"] = "bottom"
+        names = dict(zip(form, self._names[form], strict=True))
+        units = {role: self._table.unit(name) for role, name in names.items()}
+        settle_pose(source, self._poses, units, "columns")
         return source
 
     def _column(self, name: str) -> str:

@@ -11,8 +11,10 @@ from rdkf_ros.common.refusals import Refusal
 from rdkf_ros.config.schema import schema
 from rdkf_ros.config.text import quote
 from rdkf_ros.drafting.cameras import ADD_MOUNT, draft_camera, info_for, place_targets
+from rdkf_ros.drafting.custom_messages import add_custom
 from rdkf_ros.drafting.draft import ADD_POSITION, ADD_YAW, Draft, Source
-from rdkf_ros.drafting.frames import Tree, Trees
+from rdkf_ros.drafting.frames import FRAME, Tree, Trees
+from rdkf_ros.drafting.targets import CLASS_IDS
 from rdkf_ros.drafting.tf_targets import add_tf_targets, seen_links, shifts
 from rdkf_ros.sensors.detections import DetectionReader
 from rdkf_ros.sensors.messages import CAMERA_INFO_TYPE, Reading, frame_of, readings_of
@@ -20,7 +22,6 @@ from rdkf_ros.sensors.sensor import Sensor, is_covariance
 from rdkf_ros.sensors.survey import Stream, Survey
 
 _TOPIC = re.compile(schema()["definitions"]["topic"]["pattern"])
-_FRAME = re.compile(schema()["definitions"]["frame"]["pattern"])
 _NO_SENSOR = re.compile(r"(?i)truth|(^|[/_])(gt|goal|setpoint|initialpose)($|[/_])|/estimate$")
 _COLUMNS = {"range": ("range",), "direction": ("bearing", "elevation"), "box": ("u", "v")}
 
@@ -61,7 +62,7 @@ def draft_from(survey: Survey) -> Draft:
     roots = Counter(
         f.root for f in feeds if f.form == "point" or (f.form != "fix" and f.tree.knows(f.place))
     ) or Counter(tree.chain(link.parent)[-1] for tree, link in links if not feeds)
-    frames = [frame for frame in roots if _FRAME.match(frame)]
+    frames = [frame for frame in roots if FRAME.match(frame)]
     draft.frame = max(frames, key=lambda f: (f in ("map", "world"), roots[f]), default="map")
     cameras = []
     for feed in feeds:
@@ -69,13 +70,16 @@ def draft_from(survey: Survey) -> Draft:
         if source and feed.form == "box":
             is_placed = feed.root == draft.frame and feed.place != draft.frame
             pose = feed.tree.fixed_pose(feed.place) if is_placed else None
-            pose = pose if _FRAME.match(feed.place) else None
+            pose = pose if FRAME.match(feed.place) else None
             info = info_for(feed.stream.topic, feed.frame, infos)
             cameras.append(draft_camera(source, feed.readings, info, pose))
             if not is_placed:
                 source.questions.append(ADD_MOUNT.format(feed.place or "camera_optical"))
         elif source:
             _fill(draft, source, feed)
+    for stream in streams:
+        if "/" in stream.message_type:
+            add_custom(draft, stream, trees)
     place_targets(draft, cameras)
     add_tf_targets(draft, links)
     for topic, kind in sorted(survey.other_topics.items()):
@@ -150,9 +154,6 @@ def _new_source(draft: Draft, feed: _Feed, trees: Trees, *, is_shared: bool) -> 
         source.keys |= feed.tree.keys
         if others := [tree.namespace for tree in trees.rivals(topic, feed.place)[1:]]:
             source.questions.append(f"check `tf_namespace`: its frame is under {others[0]} too")
-    if feed.has_class_ids:
-        source.keys["ids"] = False
-        source.notes.append("Its ids repeat within a scan, so they are classes and no names.")
     draft.sources.append(source)
     return source
 
@@ -175,5 +176,7 @@ def _fill(draft: Draft, source: Source, feed: _Feed) -> None:
         if source.has_noise and not any(c is not None and is_covariance(c) for c in covariances):
             source.columns = ("x", "y")
             source.samples = [(time, values[:2], name) for time, values, name in source.samples]
+    if feed.has_class_ids:
+        source.drop_names(CLASS_IDS)
     if form in _COLUMNS and not (is_own_frame and feed.root == draft.frame):
         source.questions += [ADD_POSITION, *[ADD_YAW] * (form == "direction")]

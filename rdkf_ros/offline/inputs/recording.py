@@ -45,6 +45,7 @@ class Recording:
         self.truth: Spool[list[float]] = Spool()
         self.refused = RefusalLog()
         self.warnings: list[str] = []
+        self.doubts: list[str] = []  # The warnings that speak against the network file.
         self.hopping: list[str] = []  # The sensors that seem to mix several targets.
         self.cameras: dict[str, CameraReader] = {}
         # For each sensor, how much it gave, and how much of that shows a fault in its setup.
@@ -84,8 +85,8 @@ class Recording:
             if count > MISFITTING * self._heard[name]:
                 raise InputError(self.path, None, f"{name}: {refusal}")
         for name, camera in self.cameras.items():
-            self.warnings += [f"{name}: {text}" for text in camera.doubts()]
-        self.warnings += self._names.warnings
+            self.doubts += [f"{name}: {text}" for text in camera.doubts()]
+        self.doubts += self._names.warnings
         self._join_bursts()
         count = len(self.measurements)
         if not count or (

@@ -56,8 +56,9 @@ def load_bag(bag: AnyBag, network: Network) -> Recording:
 def _checked(recording: Recording) -> Recording:
     recording.check()
     recording.hopping = hopping_sensors(recording)
-    recording.warnings += [hopping_warning(recording.hopping)] * bool(recording.hopping)
-    recording.warnings += unit_warnings(recording)
+    recording.doubts += [hopping_warning(recording.hopping)] * bool(recording.hopping)
+    recording.doubts += unit_warnings(recording)
+    recording.warnings += recording.doubts
     return recording
 
 

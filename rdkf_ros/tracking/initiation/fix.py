@@ -115,12 +115,12 @@ class Initiator:
         return bool(np.all((gaps <= self._limits) | (first.inliers & second.inliers)))
 
     def deciders(self, first: Fix, second: Fix) -> list[str]:
-        """The fixed sensors that sent no sighting, and would tell the two apart."""
-        model, heard = self._network.model, {sighting.sensor for sighting in self._sightings}
+        """The fixed sensors whose fresh measurement would tell the two apart."""
+        model = self._network.model
         points, found = np.zeros((2, 3)), []
         points[:, model.coordinates] = np.array([first.mean, second.mean])[:, model.positions]
         for name, sensor in self._network.sensors.items():
-            if name in heard or sensor.position is None or sensor.model.is_linear:
+            if sensor.position is None or sensor.model.is_linear:
                 continue
             values = np.zeros(len(sensor.columns))
             gap = np.subtract(*sensor.model.misses(sensor, values, points - sensor.position)[0])

@@ -27,7 +27,7 @@ MOST_SENSORS, KEPT = 12, 4
 LONGEST_PAUSE = 8.0
 # A fast sensor is thinned to this spacing, so that the sightings span enough time to give a speed.
 SPACING_NS = 150_000_000
-# A mirror image that a silent sensor would rule out is no fault until it has lasted so many seconds.
+# A mirror image that some sensor would rule out is no fault until it has lasted so many seconds.
 PATIENCE = 5.0
 
 
@@ -44,7 +44,7 @@ class Search:
         self._is_asked = self._has_news = self._is_vague = False
         self._mirrors = 0  # The fixes in a row that had a mirror image.
         self._mirror_began = NEVER
-        self._deciders: list[str] = []  # The silent sensors that would tell it from the estimate.
+        self._deciders: list[str] = []  # The sensors that would tell it from the estimate.
         self.agility = 0.0  # What the node's own sensor reads, which it does without a track too.
         self.mirror_distance = 0.0  # From the estimate to another place that fits as well.
 
@@ -62,7 +62,7 @@ class Search:
     @property
     def mirror_cure(self) -> str:
         if self._deciders:
-            return f"Nothing is heard from {', '.join(self._deciders[:8])}, which would decide"
+            return f"Too little is heard from {', '.join(self._deciders[:8])}, which would decide"
         return "Add a sensor off the others' line or plane"
 
     def remember(self, seen: Observation, noise_factor: float) -> None:

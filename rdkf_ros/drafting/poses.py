@@ -1,0 +1,46 @@
+"""What a sensor whose values are bare numbers still needs: its pose, and their unit."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from rdkf_ros.drafting.cameras import ADD_LENS, ADD_MOUNT
+from rdkf_ros.drafting.draft import ADD_POSITION, ADD_YAW, Source
+
+LONG_RANGE = 100  # Whole numbers beyond this are more often centimetres or millimetres than metres.
+
+
+def settle_pose(
+    source: Source, poses: Mapping[str, set[float]], units: Mapping[str, str], key: str
+) -> None:
+    """`poses` are the values of its pose's columns. `key` is `columns` or `fields`."""
+    if source.kind == "camera":
+        source.questions += [ADD_LENS, ADD_MOUNT.format("camera_optical")]
+    if source.kind in ("position", "camera"):
+        return
+    found = [poses.get(f"sensor_{name}") or poses.get(name, ()) for name in ("x", "y", "z", "yaw")]
+    *place, yaw = ([*values][:2] if len(source.samples) > 1 else [] for values in found)
+    if len(place[0]) == len(place[1]) == 1 and len(place[2]) < 2:
+        source.keys["position"] = [value for values in place for value in values]
+        source.notes.append("The place in its rows never changes, so it is taken as its own.")
+    elif not (key == "columns" and "sensor_x" in poses and "sensor_y" in poses):
+        source.questions.append(ADD_POSITION)
+    if "bearing" in source.columns:
+        if len(yaw) == 1 and "sensor_yaw" in poses:
+            source.keys["yaw"] = round(math.remainder(yaw[0], math.tau), 6)
+        elif not (key == "columns" and "sensor_yaw" in poses):
+            source.questions.append(f"{ADD_YAW}; if they run clockwise, add `clockwise: true`")
+        source.notes.append(
+            f"Its bearings are taken as anticlockwise, in {units['bearing'] or 'rad'}."
+        )
+    values = dict(
+        zip(source.columns, np.array([row for _, row, _ in source.samples]).T, strict=True)
+    )
+    if np.mean(np.abs(values.get("bearing", 0.0)) > 1.01 * math.tau) > 0.05:
+        cure = f"add `(deg)` to their name in its `{key}`, and correct its `sigma`"
+        source.questions.append(f"its bearings seem to be in degrees: {cure}")
+    ranges = values.get("range", np.zeros(1))
+    if not units.get("range") and np.median(ranges) > LONG_RANGE and not (ranges % 1).any():
+        cure = f"add `(mm)` or `(cm)` to their name in its `{key}`, and correct its `sigma`"
+        source.questions.append(f"its ranges are large whole numbers; if not in metres, {cure}")

@@ -1,0 +1,116 @@
+"""Whether there are several targets, and what tells a source's targets apart."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from itertools import groupby
+
+import numpy as np
+
+from rdkf_ros.common.arrays import Floats
+from rdkf_ros.drafting.draft import Draft, Source
+from rdkf_ros.filtering.model import NANOSECONDS
+from rdkf_ros.offline.inputs.hopping import as_points, hops
+from rdkf_ros.sensors.bursts import Bursts
+from rdkf_ros.sensors.detections import REPEATING, RUN
+from rdkf_ros.sensors.sensor import Sensor
+
+CLASS_IDS = "Its ids repeat within a scan, so they are classes and no names."
+MOST_NAMES = 4  # Of a source's targets, so many are checked for hops.
+# A σ beyond these may be a target that stands still, but is more likely a crowd.
+WIDE = {"bearing": 0.2, "u": 30.0, "x": 1.0, "range": 1.0}
+_TELL = "Name the column or the field that tells them apart, in `columns` or `fields`"
+
+
+def settle_source(source: Source) -> None:
+    """Mend a source whose series holds several targets, or else ask."""
+    if source.names and source.kind != "range" and _names_repeat(source):
+        source.drop_names(CLASS_IDS)
+    if _hops(source) and source.kind != "range" and (burst := _burst(source)):
+        source.keys["burst"], bursts = burst, Bursts(Sensor(burst=burst))
+        source.notes.append("Its measurements come in bursts, each of which is taken as a scan.")
+        samples = sorted(source.samples, key=lambda sample: sample[0])
+        source.replace_samples([(bursts.stamp(time), *rest) for time, *rest in samples])
+        if source.names and _names_repeat(source):
+            source.drop_names(CLASS_IDS)
+    if _hops(source) or (source.kind == "range" and _is_crowded(source)):
+        source.questions.append(f"its values hop between places, as several targets' do. {_TELL}")
+    elif _fills_the_scene(source):
+        cause = "either its target stands still, or it mixes several targets"
+        source.questions.append(f"its `sigma` is as large as the scene: {cause}. {_TELL}")
+
+
+def why_many(draft: Draft) -> str | None:
+    if len(names := set().union(*(source.names for source in draft.sources))) > 1:
+        return f"At least {len(names)} are named."
+    crowded = (s.name for s in draft.sources if s.kind != "range" and _is_crowded(s))
+    return next((f"{name} sees several at once." for name in crowded), None)
+
+
+def is_often(flags: Iterable[bool]) -> bool:
+    """Whether so many scans have something that it is no false alarm."""
+    count = total = longest = 0
+    for flag, run in groupby(flags):
+        length = sum(1 for _ in run)
+        count, total, longest = count + flag * length, total + length, max(longest, flag * length)
+    return count > REPEATING * total or longest >= RUN
+
+
+def _scans(source: Source) -> list[list[tuple[tuple[float, ...], str | None]]]:
+    """In time order, and without rows that repeat exactly."""
+    scans = defaultdict(set)
+    for time, values, name in source.samples:
+        scans[time].add((tuple(np.nan_to_num(values).tolist()), name))
+    return [list(scans[time]) for time in sorted(scans)]
+
+
+def _is_crowded(source: Source) -> bool:
+    """Whether a scan often has several places, if need be under one name."""
+    names = ([name for _, name in scan] for scan in _scans(source))
+    return is_often(len(set(own)) < len(own) for own in names)
+
+
+def _names_repeat(source: Source) -> bool:
+    names = ([name for _, name in scan if name] for scan in _scans(source))
+    return is_often(len(set(own)) < len(own) for own in names)
+
+
+def _series(source: Source) -> list[Floats]:
+    """For its commonest names, the points that are alone in their scans."""
+    found = defaultdict(list)
+    for scan in _scans(source):
+        counts = Counter(name for _, name in scan)
+        for values, name in scan:
+            found[name].append(values if counts[name] == 1 else None)
+    own = sorted(found.values(), key=len, reverse=True)[:MOST_NAMES]
+    # Where most scans have several, a scan of one is a miss of the others.
+    lone = [list(filter(None, rows)) for rows in own if rows.count(None) < len(rows) / 2]
+    return [as_points(source.columns, np.array(rows)) for rows in lone]
+
+
+def _hops(source: Source) -> bool:
+    return any(map(hops, _series(source)))
+
+
+def _fills_the_scene(source: Source) -> bool:
+    (_, values), sigma = source.paths[0], source.sigmas[0]
+    if sigma is None or sigma < WIDE.get(source.columns[0], math.inf):
+        return False
+    return bool(sigma > 0.5 * np.nanstd(values[:, :2], axis=0).max())
+
+
+def _burst(source: Source) -> float | None:
+    """Seconds that hold each burst and no two, if the gaps between stamps are of two kinds."""
+    stamps = np.unique([time for time, *_ in source.samples])
+    times = (stamps - stamps[0]) / NANOSECONDS
+    gaps = np.sort(np.diff(times))[: -len(times) // 200 - 1]
+    # Of the lengths that few gaps have, try those with the widest berth first.
+    for k in np.argsort(gaps[:-1] / gaps[1:])[:5]:
+        starts = np.flatnonzero(np.diff(times, prepend=-math.inf) > gaps[k])
+        if gaps[k + 1] < 1.5 * gaps[k] or not RUN <= len(starts) < 0.9 * len(times):
+            continue
+        span = np.quantile(times[starts[1:] - 1] - times[starts[:-1]], 0.99)
+        cycle = np.quantile(np.diff(times[starts]), 0.02)
+        if 2 * span < cycle:
+            return float(f"{math.sqrt(max(span, cycle / 100) * cycle):.2g}")
+    return None

@@ -1,0 +1,108 @@
+"""A draft is run on its own recording, and revised by what that shows."""
+
+from collections.abc import Callable
+from itertools import islice, takewhile
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.config.assumptions import structural_faults
+from rdkf_ros.config.reader import load_network
+from rdkf_ros.drafting.draft import Draft
+from rdkf_ros.drafting.revisions import revise_by_run, revise_noise, revise_targets
+from rdkf_ros.drafting.targets import settle_source, why_many
+from rdkf_ros.drafting.text import network_text, open_questions
+from rdkf_ros.network.network import Network
+from rdkf_ros.offline.inputs.recording import Recording
+from rdkf_ros.offline.replay.playback import play
+from rdkf_ros.offline.replay.sensor_reports import SensorReports
+from rdkf_ros.sensors.lookalikes import Lookalikes
+from rdkf_ros.tracking.reliability.faults import Kind
+
+Loader = Callable[[Network], Recording]
+
+MOST_STEPS, MOST_MEASUREMENTS, MOST_WARNINGS = 1000, 10_000, 4
+FEWEST_STEPS = 20  # A shorter run proves nothing.
+# The reasons for which a sound file refuses much: the sensor saw nothing of use.
+EXPECTED = ("no_depth", "cut_box", "out_of_range", "no_gps_fix", "not_finite", "duplicate")
+
+
+def revise(draft: Draft, load: Loader, warm_up: Callable[[Network], None]) -> None:
+    for source in draft.sources:
+        settle_source(source)
+    draft.many = why_many(draft)
+    labels = (source.keys.get("frame_id", source.name) for source in draft.sources)
+    draft.questions += Lookalikes("sensors", labels).warnings
+    if any("add `" in text for source in draft.sources for text in source.questions):
+        draft.notes.append("It could not be tried on the recording, since it is not complete.")
+        return
+    try:
+        _Trial(draft, load).run(warm_up)
+    except RdkfError as error:
+        draft.questions.append(f"it fails on the recording: {error}")
+
+
+class _Trial:
+    def __init__(self, draft: Draft, load: Loader) -> None:
+        self._draft, self._load, self._keys = draft, load, [""]
+
+    def run(self, warm_up: Callable[[Network], None]) -> None:
+        draft = self._draft
+        self._reload()
+        revise_targets(draft, self._recording)
+        self._reload()
+        revise_noise(draft, self._recording)
+        is_hopping = any("hop between" in text for text in open_questions(draft))
+        draft.questions += [t for t in self._recording.doubts if not (is_hopping and "hop" in t)]
+        self._reload()
+        recording = self._recording
+        draft.questions += [fault.text for fault in structural_faults(recording.network)]
+        if open_questions(draft):  # A run would mostly show what follows from those.
+            return
+        warm_up(recording.network)
+        reports, steps, tracked = self._play()
+        revise_by_run(draft, reports.monitors())
+        if self._reload():
+            reports, steps, tracked = self._play()
+        self._report(reports, steps, tracked)
+
+    def _reload(self) -> bool:
+        """If the draft has changed."""
+        text = network_text(self._draft)
+        keys = [line for line in text.splitlines() if not line.lstrip().startswith("#")]
+        if is_new := keys != self._keys:
+            with TemporaryDirectory() as folder:
+                (path := Path(folder, "draft")).write_text(text, encoding="utf-8")
+                try:
+                    network = load_network(path)
+                except RdkfError as error:
+                    raise RdkfError(str(error).partition(": ")[2]) from None
+            self._keys, self._recording = keys, self._load(network)
+        return is_new
+
+    def _play(self) -> tuple[SensorReports, int, int]:
+        """Returns also how many steps it ran, and at how many of them a node had a track."""
+        recording, reports = self._recording, SensorReports()
+        network = recording.network
+        end = (recording.steps.start + MOST_STEPS) * network.model.period_ns
+        first = takewhile(lambda item: item[0] < end, recording.measurements)
+        tracked = [
+            bool(frame.tracks.names) if frame.tracks else not frame.lost.all()
+            for frame in play(network, islice(first, MOST_MEASUREMENTS), reports=reports)
+        ]
+        return reports, len(tracked), sum(tracked)
+
+    def _report(self, reports: SensorReports, steps: int, tracked: int) -> None:
+        draft, recording = self._draft, self._recording
+        serious = reports.warnings(Kind.REFUSED)
+        draft.questions += [f"in a trial, {text}" for text in serious[:MOST_WARNINGS]]
+        if steps >= FEWEST_STEPS and not (tracked or serious):
+            draft.questions.append("in a trial no node found a target; check the sensors' poses")
+        refused = recording.refused
+        for reason, count in refused.counts.items():
+            if count > len(recording.measurements) / 2 and reason not in EXPECTED:
+                draft.questions.append(f"{count} are refused, as {refused.examples[reason]}")
+        draft.notes.append(f"In a trial of {steps} steps, it had a track at {tracked}.")
+        mild = [text for text in reports.warnings() if text not in serious]
+        others = [text for text in recording.warnings if text not in recording.doubts]
+        draft.notes += [f"It warned: {text}" for text in [*mild, *others][:MOST_WARNINGS]]
