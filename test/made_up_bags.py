@@ -90,7 +90,7 @@ def message(kind, stamp, position=(1, 2, 3), variances=(0, 0, 0), frame="map"):
     return STORE.types[MESSAGE_TYPES[kind]](header(stamp, frame), *fields[kind])
 
 
-def record(folder, topics, storage=StoragePlugin.MCAP, gap=SECOND, compression=None):
+def record(folder, topics, storage=StoragePlugin.MCAP, gap=SECOND, compression=None, store=STORE):
     """The k-th message of a topic arrives k gaps after START, unless it is (arrival, message)."""
     writer = Writer(folder / "bag", version=9, storage_plugin=storage)
     if compression:
@@ -101,8 +101,8 @@ def record(folder, topics, storage=StoragePlugin.MCAP, gap=SECOND, compression=N
             for k, item in enumerate(messages):
                 arrival, item = item if isinstance(item, tuple) else (START + k * gap, item)
                 kind = item.__msgtype__
-                connection = connection or writer.add_connection(topic, kind, typestore=STORE)
-                writer.write(connection, arrival, STORE.serialize_cdr(item, kind))
+                connection = connection or writer.add_connection(topic, kind, typestore=store)
+                writer.write(connection, arrival, store.serialize_cdr(item, kind))
     return folder / "bag"
 
 

@@ -1,11 +1,11 @@
 """`rdkf init` on recordings."""
 
 import json
-import shlex
 from types import SimpleNamespace as Fields
 
 import numpy as np
 import pytest
+from drafts import PATH, TIMES, drafted, noisy, table
 from support import rdkf, write
 
 from rdkf_ros import load_network
@@ -14,26 +14,6 @@ from rdkf_ros.drafting.text import network_text
 from rdkf_ros.drafting.topics import draft_from
 from rdkf_ros.offline.inputs.sources import load_recording
 from rdkf_ros.sensors.survey import Survey
-
-TIMES = np.arange(150) / 10
-PATH = np.c_[5 + 3 * np.cos(TIMES / 3), 4 + 3 * np.sin(TIMES / 3)]
-
-
-def table(header, *columns):
-    return "\n".join([header, *(",".join(map(str, row)) for row in zip(*columns, strict=True))])
-
-
-def noisy(values, sigma, seed=0):
-    return values + np.random.default_rng(seed).normal(0, sigma, values.shape)
-
-
-def drafted(capsys, folder, *inputs):
-    """The network, its text, and the arguments of the command that the text suggests."""
-    status, out, err = rdkf(capsys, "init", *inputs)
-    assert status == 0, err
-    path = write(folder, out)
-    words = shlex.split(out.splitlines()[1].partition("rdkf ")[2])
-    return load_network(path), out, [words[0], path, *words[2:-1], folder / "results"]
 
 
 def test_the_noise_is_found_at_any_rate_and_speed():

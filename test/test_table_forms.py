@@ -143,6 +143,12 @@ def test_a_fix_s_covariance_counts_only_where_its_type_says(tmp_path):
     ("content", "choice"),
     [
         (MOTIVE, "#cart"),
+        (
+            MOTIVE.replace(",Type", ",")
+            .replace("\n,Name,", "\n,,")
+            .replace("\n,,Rot", "\n,,1,1\n,,Rot"),
+            "#cart",
+        ),
         (VICON, "#cart"),
         ("time,target,x,y,z\n0,cart,1,2,3\n0,wand,7,7,7\n0.5,cart,4,5,6\n", "#cart"),
         ("time,x,y,z\n0,1,3,-2\n0.5,4,6,-5\n", "#y-up"),

@@ -58,19 +58,26 @@ class Seen:
         gaps = [pdist(np.nan_to_num([point for point, _ in scan])).min() for scan in scans]
         return float(np.median(gaps)) if gaps else self.travel
 
-    def near(self, time: int, point: Floats, name: str | None) -> Point | None:
-        """Where it had the nearest point at that time, or the one of that name."""
-        place, ends = bisect_left(self.times, time), []
+    @cached_property
+    def by_name(self) -> dict[str | None, "Seen"]:
+        found: dict[str | None, Seen] = defaultdict(lambda: Seen(self.name))
+        for time, scan in self.scans.items():
+            for item in scan:
+                found[item[1]].scans[time].append(item)
+        return found
+
+    def near(self, time: int, point: Floats) -> Point | None:
+        """Where it had the nearest point at that time."""
+        place = bisect_left(self.times, time)
         is_exact = self.times[place : place + 1] == [time]
         stamps = [time] * 2 if is_exact else self.times[max(place - 1, 0) : place + 1]
-        if len(stamps) < 2 or stamps[1] - stamps[0] > 2.5 * self.interval:
+        if len(stamps) < 2 or not (is_exact or stamps[1] - stamps[0] <= 2.5 * self.interval):
             return None
-        for stamp in stamps:
-            if not (own := [item for item in self.scans[stamp] if name in (None, item[1])]):
-                return None
-            ends.append(min(own, key=lambda item: np.nansum((item[0] - point) ** 2)))
-        share = (time - stamps[0]) / (stamps[1] - stamps[0] or 1)
-        return ends[0][0] + share * (ends[1][0] - ends[0][0]), ends[0][1]
+        (start, name), (end, _) = (
+            min(self.scans[stamp], key=lambda item: np.nansum((item[0] - point) ** 2))
+            for stamp in stamps
+        )
+        return start + (time - stamps[0]) / (stamps[1] - stamps[0] or 1) * (end - start), name
 
 
 class Difference(NamedTuple):
@@ -124,13 +131,14 @@ def differences(sensors: list[Seen], *, has_many: bool, by_name: bool) -> list[D
         points = [(time, *item) for time, scan in slow.scans.items() for item in scan]
         offsets, others, is_named = [], [], by_name
         for time, point, name in points[:: len(points) // COMPARED + 1]:
-            if match := fast.near(time, point, name if by_name else None):
+            is_known = by_name and name is not None and None not in fast.by_name
+            if match := (fast.by_name[name] if is_known else fast).near(time, point):
                 offsets.append(point - match[0])
                 others += [name != match[1]] if name and match[1] else []
-                is_named &= name is not None
+                is_named &= is_known
         if len(offsets) < FEWEST_SAMPLES or np.isnan(offsets[0]).all():
             continue
-        one = Difference(*pair, np.array(offsets), float(np.mean(others or [0])))
+        one = Difference(*pair, np.array(offsets), float(np.mean(others or [False])))
         is_near = one.level < 3 * one.noise or NEARER * one.level < min(slow.spacing, fast.spacing)
         found += [one] * (is_named or not has_many or is_near)
     return found

@@ -82,7 +82,7 @@ def draft_camera(
         is_optical = source.keys["optical"] = "optical" in pose.frame
         axes = "z ahead and y down" if is_optical else "x ahead and z up"
         source.questions.append(f"check `optical`: its frame is taken to have {axes}")
-    camera.view = lens and Camera(np.eye(2), is_optical=is_optical).view(lens, pose)
+    camera.view = Camera(np.eye(2), is_optical=is_optical).view(lens, pose) if lens else None
     return camera
 
 
@@ -125,7 +125,7 @@ def place_targets(draft: Draft, cameras: list[DraftedCamera]) -> None:
     grounded = [is_low for pair in combinations(rays[:6], 2) for is_low in _meetings(*pair)]
     falling = [ray[2] < 0 < at[2] for at, scans in rays for scan in scans.values() for ray in scan]
     if len(grounded) >= 20:
-        is_on_ground, why = np.mean(grounded) > 0.5, "by where the cameras' rays meet"
+        is_on_ground, why = bool(np.mean(grounded) > 0.5), "by where the cameras' rays meet"
     elif falling and np.mean(falling) < 0.8:
         is_on_ground, why = False, "since their rays do not reach the plane z = 0"
     else:

@@ -88,7 +88,7 @@ def _is_name(path: str) -> bool:
 
 
 def _is_placed(draft: Draft, stream: Stream, trees: Trees, form: tuple[str, ...]) -> bool:
-    """Whether its positions can be brought into the draft's frame. The first source's root is that."""
+    """Whether its positions can be brought into the draft's frame, which the first one sets."""
     frame = frame_of(stream.samples[0][1])
     tree = trees.of(stream.topic, frame)
     root = tree.chain(frame)[-1]
@@ -144,7 +144,7 @@ def _sheet(stream: Stream, paths: dict[str, Any]) -> tuple[Sheet, list[int], dic
     kept = {p: p for p in paths if scope(p) in ("", chosen) or chosen.startswith(f"{scope(p)}[")}
     clocks = [path for path in kept if is_time(paths[path])]
     time = clocks[0] if clocks and not stamp_ns(stream.samples[0][1]) else None
-    header, rows, stamps = [path for path in kept if path not in clocks], [], []
+    header, rows, stamps = [path for path in kept if path not in clocks], list[list[str]](), []
     for stamp, message in stream.samples:
         with suppress(ValueError):
             for row in rows_of(message, kept) if kept and len(rows) < MOST_ROWS else ():
@@ -164,7 +164,7 @@ def _parts(
 ) -> list[tuple[int | None, str | None, Ints]]:
     """For each sensor, its own column or its name, and its rows."""
     if not roles.has("sensor"):
-        return [(column, None, np.arange(sheet.size)) for column in wide or [None]]
+        return [(column, None, np.arange(sheet.size)) for column in ([*wide] if wide else [None])]
     rows = defaultdict(list)
     for row, name in enumerate(sheet.cells[roles.columns["sensor"]]):
         rows[name.lstrip("/")].append(row)

@@ -49,7 +49,7 @@ class Trees:
         self.all = [Tree(name, [k for k in links if k.namespace == name]) for name in names]
 
     def rivals(self, topic: str, frame: str) -> list[Tree]:
-        """The trees that may place a topic's frame. Robots often give their frames the same names."""
+        """The trees that may place a topic's frame. Robots' frames often have the same names."""
         knowing = {tree.namespace: tree for tree in self.all if tree.knows(frame)}
         own = own_namespace(topic, knowing)
         return list(knowing.values()) if own is None else [knowing[own]]

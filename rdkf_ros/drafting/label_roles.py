@@ -1,4 +1,4 @@
-"""Which columns say who measured, and what was seen. Their content decides, and then their names."""
+"""Which columns say who measured, and what was seen. Content decides, and then names."""
 
 from itertools import combinations
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.config.text import quote
-from rdkf_ros.drafting.separation import FEWEST, Separation, joined
+from rdkf_ros.drafting.separation import FEWEST, NEARER, Separation, joined
 from rdkf_ros.drafting.sheet import Roles, Sheet, words_of
 from rdkf_ros.drafting.value_roles import form_of, has_word
 
+REGULAR = 0.7
 MOST_PAIRED, MOST_SENSORS = 10, 100
 _SENSOR = (
     "sensor|anchors?|anc|beacon|cam(era)?|station|receiver|reader|gateway|radar|lidar|source|src"
@@ -107,16 +108,28 @@ class _Labels:
                         return k
         if named := [k for k in options if self._leanings[k] > 0]:
             return max(named, key=lambda k: (self._leanings[k], self._counts[k]))
-        options = [k for k in options if self._leanings[k] == 0 and not self._is_relative]
-        return next((k for k in options if self._separation.are_views(self._codes[k])), None)
+        # A sensor has a rate. A flag that is set at random leaves gaps of all lengths.
+        rates = {k: self._separation.regularity(self._codes[k]) for k in options}
+        options = [k for k in options if self._leanings[k] == 0 and rates[k] > REGULAR]
+        options.sort(key=lambda k: -rates[k])
+        contrasts = {k: c for k in options if (c := self._separation.contrast(self._codes[k]))}
+        if not self._is_relative:
+            return next((k for k, contrast in contrasts.items() if contrast < NEARER), None)
+        # Each sensor has values of its own. With no name for the targets, no pair would show it.
+        apart = [k for k, contrast in contrasts.items() if contrast > NEARER]
+        if not apart or self._best(self._options, self._separation.whole, pairs=True):
+            return None
+        if not self._needs_several:
+            self._ask(apart[0], "the sensor", "a class of targets")
+        return apart[0]
 
     def _swaps(self, column: int, base: Ints) -> bool:
         codes = self._codes[column]
         return self._separation.separates(codes, base) and self._separation.swaps(codes, base)
 
     def _best(self, options: list[int], base: Ints, *, pairs: bool) -> tuple[int, ...]:
-        """Of the columns, or pairs of them, that tell rows apart, those with the smoothest series."""
-        separation, codes, found = self._separation, self._codes, {}
+        """Of the columns, or pairs of them, that tell rows apart, those that do it best."""
+        separation, codes, found = self._separation, self._codes, dict[tuple[int, ...], float]()
         for k in options:
             if separation.separates(codes[k], base):
                 found[k,] = separation.roughness(joined(base, codes[k]), base)
@@ -133,7 +146,8 @@ class _Labels:
         )
 
     def _as_sensor_and_target(self, *pair: int) -> tuple[int, int]:
-        target, sensor = sorted(pair, key=lambda k: (self._leanings[k], self._counts[k]))
+        sign = 1 if self._needs_several else -1
+        target, sensor = sorted(pair, key=lambda k: (self._leanings[k], sign * self._counts[k]))
         if self._leanings[target] == self._leanings[sensor]:
             self._ask(sensor, f"the sensor, and {self._name(target)} the target", "the reverse")
         return sensor, target

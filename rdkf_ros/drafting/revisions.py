@@ -29,7 +29,12 @@ def revise_targets(draft: Draft, recording: Recording) -> None:
                 draft.many = f"{name} sees several at once."
         return
     sources = {source.name: source for source in draft.sources}
-    found = differences(positions_seen(recording), has_many=True, by_name=False)
+    sensors = positions_seen(recording)
+    by_name = differences(sensors, has_many=True, by_name=True)
+    agreeing = {one[:2] for one in by_name if not _is_far(one, FAR_SHARE)}
+    found = [
+        one for one in differences(sensors, has_many=True, by_name=False) if one[:2] not in agreeing
+    ]
     misnamed = {seen.name for one in found if one.other_names > 0.5 for seen in one[:2]}
     for name in sorted(misnamed):
         sources[name].drop_names("Other sensors call the same targets by other names.")

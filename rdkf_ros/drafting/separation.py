@@ -7,9 +7,10 @@ import numpy as np
 from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.offline.inputs.hopping import resolution
 
-FEWEST = 8
+FEWEST, COMPARED = 8, 200
 # Labels separate if a row is so many times nearer to its label's last row than to the row before.
 NEARER = 3.0
+SWAPS = 0.002  # The share of a name's rows that may lie where another name has just been.
 LEAP = 10.0  # Times the usual step.
 
 
@@ -30,7 +31,10 @@ class Separation:
         """Whether labels that take turns are at different places. Wild values take no turns."""
         own, across = self._steps(joined(base, labels)), self._changes(labels, base)
         both = np.isfinite(own + across)
-        return both.sum() >= FEWEST and np.median(across[both]) > NEARER * np.median(own[both])
+        if both.sum() < FEWEST:
+            return False
+        # A label that is set at random fits one of two targets half of the time.
+        return bool(np.median(across[both]) > NEARER * np.quantile(own[both], 0.7))
 
     def leaps_at_changes(self, labels: Ints, base: Ints) -> bool:
         """Whether labels that follow one another each begin far from where the last one ended."""
@@ -38,39 +42,47 @@ class Separation:
         steps, gaps = self._distances(_previous(own)), self._gaps(_previous(own))
         if not (np.isfinite(across).any() and np.isfinite(steps).any()):
             return False
-        spans = np.maximum(self._gaps(_previous(base)) / max(np.nanmedian(gaps), 1e-9), 1.0)
+        spans = np.maximum(self._gaps(_previous(base)) / np.fmax(np.nanmedian(gaps), 1e-9), 1.0)
         reach = LEAP * np.nanmedian(steps) * spans
         return bool(np.mean((across > reach)[np.isfinite(across)]) > 0.7)
 
     def swaps(self, labels: Ints, base: Ints) -> bool:
         """Whether labels move between targets, as a detection's place in its scan does."""
-        own = self._steps(joined(base, labels))
-        own = own[np.isfinite(own)]
-        return bool(np.mean(own > np.nanmedian(self._changes(labels, base)) / NEARER) > 0.005)
+        own, rows = _previous(joined(base, labels)), np.arange(len(labels))
+        # A wild value is near nobody's last row, and the row after it is near its own last but one.
+        steps = np.fmin(self._distances(own), self._distances(np.where(own < 0, -1, own[own])))
+        before, others = _previous(base), np.full(len(labels), np.inf)
+        for _ in range(min(2 * len(np.unique(labels)), 50)):
+            rows = np.where(rows < 0, -1, before[rows])
+            others = np.fmin(others, self._distances(np.where(labels[rows] == labels, -1, rows)))
+        usual = np.nanmedian(steps)
+        return bool(np.mean(steps > NEARER * np.maximum(others, usual)) > SWAPS)
 
-    def are_views(self, labels: Ints) -> bool:
-        """Whether each label reports at a rate of its own what another one reports too."""
+    def regularity(self, labels: Ints) -> float:
+        """The least share of a label's gaps that are of its usual length."""
+        found = [_scan_gaps(self._times[labels == label]) for label in _commonest(labels, 4)]
+        if min(map(len, found)) < FEWEST:
+            return 0.0
+        return float(min(np.mean(abs(gaps / np.median(gaps) - 1) < 0.3) for gaps in found))
+
+    def contrast(self, labels: Ints) -> float | None:
+        """How many times further a row is from the other labels' nearest than from its own next.
+
+        Of labels with some `regularity`. None if they do not report at the same time.
+        """
         groups = [np.flatnonzero(labels == label) for label in _commonest(labels, 4)]
-        gaps = [np.diff(np.unique(self._times[rows])) for rows in groups]
-        if min(map(len, gaps)) < FEWEST:
-            return False
-        # A flag that is set at random leaves gaps of all lengths.
-        usual = [float(np.median(own)) for own in gaps]
-        if any(
-            np.mean(abs(own / gap - 1) < 0.3) < 0.7 for own, gap in zip(gaps, usual, strict=True)
-        ):
-            return False
-        found = []
-        for first, second in combinations(range(len(groups)), 2):
-            reach = max(usual[first], usual[second])
-            across = self._nearest(groups[first], groups[second], -0.6 * reach, 0.6 * reach)
-            steps = [
-                self._nearest(groups[k], groups[k], 1e-9, 1.5 * usual[k]) for k in (first, second)
-            ]
-            found += (
-                [np.median(across) < NEARER * max(map(np.median, steps))] if len(across) else []
-            )
-        return bool(found) and bool(np.mean(found) >= 0.5)
+        gaps, found = [float(np.median(_scan_gaps(self._times[rows]))) for rows in groups], []
+        steps = [
+            np.median(self._nearest(rows, rows, 0.5 * gap, 1.5 * gap))
+            for rows, gap in zip(groups, gaps, strict=True)
+        ]
+        for pair in combinations(range(len(groups)), 2):
+            reach = 0.6 * max(gaps[k] for k in pair)
+            across = self._nearest(groups[pair[0]], groups[pair[1]], -reach, reach)
+            # Labels that follow one another, as a battery's levels do, meet only at their ends.
+            if len(across) > min(len(groups[pair[0]]), COMPARED) / 4:
+                found.append(np.median(across) / max(steps[k] for k in pair))
+        return float(np.median(found)) if found else None
 
     def move_as_one(self, labels: Ints, base: Ints) -> bool:
         """Whether the two commonest labels stay near each other, for how far they travel."""
@@ -78,7 +90,7 @@ class Separation:
         rows = [np.flatnonzero(is_base & (labels == k)) for k in _commonest(labels[is_base], 2)]
         if len(rows) < 2:
             return False
-        reach = np.median(np.diff(self._times[rows[1]])) if len(rows[1]) > 1 else 0.0
+        reach = float(np.median(np.diff(self._times[rows[1]]))) if len(rows[1]) > 1 else 0.0
         across = self._nearest(rows[0], rows[1], -reach, reach)
         ends = np.quantile(np.nan_to_num(self._points[rows[0]]), [0.05, 0.95], axis=0)
         return len(across) >= FEWEST and 5 * np.quantile(across, 0.9) < np.linalg.norm(
@@ -88,11 +100,11 @@ class Separation:
     def _nearest(self, rows: Ints, others: Ints, start: float, end: float) -> list[float]:
         """For some rows, the distance to the nearest of the others in that span after it."""
         found, times = [], self._times[others]
-        for row in rows[:: len(rows) // 200 + 1]:
+        for row in rows[:: len(rows) // COMPARED + 1]:
             first, last = np.searchsorted(times, self._times[row] + np.array([start, end]))
             if last > first:
                 found.append(np.min(_lengths(self._points[others[first:last]] - self._points[row])))
-        return [length + self._floor for length in found if np.isfinite(length)]
+        return [float(length) + self._floor for length in found if np.isfinite(length)]
 
     def _changes(self, labels: Ints, base: Ints) -> Floats:
         """The steps within `base` at which the label changes, and NaN at the others."""
@@ -118,6 +130,12 @@ class Separation:
 
 def joined(first: Ints, second: Ints) -> Ints:
     return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+
+
+def _scan_gaps(times: Floats) -> Floats:
+    """Between scans, whose rows may have stamps that differ a little."""
+    gaps = np.diff(times)
+    return gaps[gaps > np.quantile(gaps, 0.98) / 5] if len(gaps) else gaps
 
 
 def _previous(groups: Ints) -> Ints:

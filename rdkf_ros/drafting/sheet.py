@@ -40,7 +40,7 @@ class Sheet:
         return not (self.finite(column) % 1).any()
 
     def is_discrete(self, column: int) -> bool:
-        """Whether it has a few values that come again and again, as a name or a fixed place does."""
+        """Whether it has a few values that come again and again, as names and fixed places do."""
         count = len(set(self.cells[column]))
         return count == 1 or count <= min(self.size / 10, 50)
 
@@ -72,4 +72,5 @@ class Roles:
 
 def words_of(header: str) -> list[str]:
     """'anchorPosX_mm' has the words anchor, pos, x and mm."""
+    header = re.sub(r"[AD]oA", lambda match: match[0].title(), header)
     return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|°", header)]

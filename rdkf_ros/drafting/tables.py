@@ -7,13 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from rdkf_ros.common.refusals import Refusal
-from rdkf_ros.config.columns import GEODETIC
 from rdkf_ros.config.motion_capture import capture_system
 from rdkf_ros.config.places import FixColumns
+from rdkf_ros.config.role_keys import POSE_ROLES
 from rdkf_ros.config.table import Table
 from rdkf_ros.config.text import InputError, quote
 from rdkf_ros.drafting.draft import Draft, Source
-from rdkf_ros.config.role_keys import POSE_ROLES
 from rdkf_ros.drafting.poses import settle_pose
 from rdkf_ros.drafting.table_roles import find_layout
 from rdkf_ros.drafting.value_roles import FORMS
@@ -122,7 +121,7 @@ class _Finder:
         self._noisy[form].append(has_noise)
         for role in POSE_ROLES if {"range", "bearing"} & set(form) else ():
             # Beside a range, an x and a y that never change are the anchor's too.
-            if name := next(filter(self._is_filled, (role, role.removeprefix("sensor_"))), None):
+            if name := next(filter(self._is_filled, (role, role.removeprefix("sensor_"))), ""):
                 self._poses[name].add(table.number(self._column(name)))
         if "u" in form and self._is_filled("width") and self._is_filled("height"):
             width, height = (table.number(self._column(name)) for name in ("width", "height"))

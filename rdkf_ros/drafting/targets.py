@@ -9,6 +9,7 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.drafting.draft import Draft, Source
+from rdkf_ros.drafting.sigmas import sigmas_of
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.offline.inputs.hopping import as_points, hops
 from rdkf_ros.sensors.bursts import Bursts
@@ -27,10 +28,7 @@ def settle_source(source: Source) -> None:
     if source.names and source.kind != "range" and _names_repeat(source):
         source.drop_names(CLASS_IDS)
     if _hops(source) and source.kind != "range" and (burst := _burst(source)):
-        source.keys["burst"], bursts = burst, Bursts(Sensor(burst=burst))
-        source.notes.append("Its measurements come in bursts, each of which is taken as a scan.")
-        samples = sorted(source.samples, key=lambda sample: sample[0])
-        source.replace_samples([(bursts.stamp(time), *rest) for time, *rest in samples])
+        _join_bursts(source, burst)
         if source.names and _names_repeat(source):
             source.drop_names(CLASS_IDS)
     if _hops(source) or (source.kind == "range" and _is_crowded(source)):
@@ -97,6 +95,21 @@ def _fills_the_scene(source: Source) -> bool:
     if sigma is None or sigma < WIDE.get(source.columns[0], math.inf):
         return False
     return bool(sigma > 0.5 * np.nanstd(values[:, :2], axis=0).max())
+
+
+def _join_bursts(source: Source, burst: float) -> None:
+    source.keys["burst"], bursts = burst, Bursts(Sensor(burst=burst))
+    source.notes.append("Its measurements come in bursts, each of which is taken as a scan.")
+    samples = sorted(source.samples, key=lambda sample: sample[0])
+    source.replace_samples([(bursts.stamp(time), values, name) for time, values, name in samples])
+    shifts = [old[0] - new[0] for old, new in zip(samples, source.samples, strict=True)]
+    shift, (times, values) = np.quantile(shifts, 0.9) / NANOSECONDS, source.paths[0]
+    lag = max(len(times) // 20, 1)  # Over single steps, the noise would pass for speed.
+    speeds = np.abs(values[lag:] - values[:-lag]) / (times[lag:] - times[:-lag])[:, None]
+    if len(speeds) and (np.median(speeds, axis=0) * shift > sigmas_of(source)[0]).any():
+        source.questions.append(
+            f"it mixes several targets, which move by more than its `sigma` within a burst. {_TELL}"
+        )
 
 
 def _burst(source: Source) -> float | None:

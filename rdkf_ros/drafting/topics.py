@@ -108,8 +108,8 @@ def _feeds(draft: Draft, stream: Stream, trees: Trees, infos: list[Stream]) -> l
         detections.read(message)
     for time, message in stream.samples:
         scans = detections.read(message) if is_detector else {stream.frame_id: readings_of(message)}
-        for frame, readings in scans.items():
-            for item in [readings] if isinstance(readings, Refusal) else readings:
+        for frame, items in scans.items():
+            for item in [items] if isinstance(items, Refusal) else items:
                 if isinstance(item, Refusal):
                     why = f": {item}"
                 elif not item.is_zero and np.isfinite(item.values[:2]).all():

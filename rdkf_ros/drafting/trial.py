@@ -33,6 +33,9 @@ def revise(draft: Draft, load: Loader, warm_up: Callable[[Network], None]) -> No
     draft.many = why_many(draft)
     labels = (source.keys.get("frame_id", source.name) for source in draft.sources)
     draft.questions += Lookalikes("sensors", labels).warnings
+    draft.questions += Lookalikes(
+        "targets", sorted(set().union(*(s.names for s in draft.sources)))
+    ).warnings
     if any("add `" in text for source in draft.sources for text in source.questions):
         draft.notes.append("It could not be tried on the recording, since it is not complete.")
         return
@@ -53,7 +56,10 @@ class _Trial:
         self._reload()
         revise_noise(draft, self._recording)
         is_hopping = any("hop between" in text for text in open_questions(draft))
-        draft.questions += [t for t in self._recording.doubts if not (is_hopping and "hop" in t)]
+        asked = ("hop between",) * is_hopping + ("differ only in",) * any(
+            "the names " in t for t in draft.questions
+        )
+        draft.questions += [t for t in self._recording.doubts if not any(a in t for a in asked)]
         self._reload()
         recording = self._recording
         draft.questions += [fault.text for fault in structural_faults(recording.network)]

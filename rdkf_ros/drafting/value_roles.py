@@ -1,4 +1,4 @@
-"""Which columns hold the time and the measured values: by their headers' words, or their content."""
+"""Which columns hold the time and the measured values: by their headers, or their content."""
 
 import math
 import re
@@ -70,7 +70,7 @@ def matches(sheet: Sheet, role: str, columns: list[int]) -> list[int]:
 
 def find_time(sheet: Sheet, roles: Roles) -> None:
     """Dates, or numbers that seldom fall. Of those, Unix time or a telling header is sure."""
-    ranks = {}
+    ranks: dict[int, tuple[bool, bool, bool]] = {}
     for k in [roles.columns["time"]] if roles.has("time") else roles.free(sheet):
         values, is_named = sheet.finite(k), has_word(sheet.words[k], _TIME)
         if not sheet.is_numeric(k):
@@ -180,6 +180,8 @@ def _find_degrees(sheet: Sheet, roles: Roles) -> None:
         and not parse_column(sheet.header[roles.columns[role]]).unit
         and not _unit_word(sheet.words[roles.columns[role]], role)
     ]
-    values = [np.abs(sheet.finite(roles.columns[role])) for role in bare]
-    if any(len(own) and np.mean(own > 1.01 * math.tau) > 0.05 for own in values):
-        roles.units |= dict.fromkeys(bare, "deg")
+    sizes = {role: np.abs(sheet.finite(roles.columns[role])) for role in bare}
+    found = {role for role, own in sizes.items() if np.sum(own > 1.01 * math.tau) > len(own) / 20}
+    # A driver gives both its angles in one unit, but the yaw may be from somebody else.
+    found |= set(bare) - {"sensor_yaw"} if found - {"sensor_yaw"} else set()
+    roles.units |= dict.fromkeys(found, "deg")

@@ -23,8 +23,8 @@ class Lookalikes:
         if first != name and len(self.warnings) < MOST_WARNINGS:
             how = "Unicode form" if _plain(first) == _plain(name) else "case"
             self.warnings.append(
-                f"the names {first[:60]!a} and {name[:60]!a} differ only in {how}, and are taken as "
-                f"two {self._what}; if they are one, spell them alike"
+                f"the names {first[:60]!a} and {name[:60]!a} differ only in {how}, and are taken "
+                f"as two {self._what}; if they are one, spell them alike"
             )
 
 

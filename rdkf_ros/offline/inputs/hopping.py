@@ -37,8 +37,19 @@ def resolution(points: Floats) -> float:
 
 def hops(points: Floats) -> bool:
     """Of points in time order. Noise, wild values and a fast target's own path are no hops."""
+    points = _without_placeholders(points.clip(-1e12, 1e12))
     parts = np.array_split(points, len(points) // WINDOW + 1)
-    return len(points) >= FEWEST and any(_hops(part.clip(-1e12, 1e12)) for part in parts)
+    return len(points) >= FEWEST and any(map(_hops, parts))
+
+
+def _without_placeholders(points: Floats) -> Floats:
+    """Some drivers repeat one value, such as 65535, where they have none. No noise surrounds it."""
+    values, counts = np.unique(points, axis=0, return_counts=True)
+    near = 100 * resolution(points)
+    for value in values[counts > max(HOPS / 2 * len(points), 2)]:
+        if np.count_nonzero(np.linalg.norm(values - value, axis=1) <= near) == 1:
+            points = points[(points != value).any(axis=1)]
+    return points
 
 
 def _hops(points: Floats) -> bool:
@@ -51,11 +62,12 @@ def _hops(points: Floats) -> bool:
     size = int((spreads >= 0.3 * spreads[0]).sum())
     for memory in (memory for memory in MEMORIES if 4 * memory <= len(points)):
         nearest = _nearest(points, memory)
-        sigma = max(np.median(nearest), resolution(points)) / _of_noise(memory, size)
+        sigma = max(float(np.median(nearest)), resolution(points)) / _of_noise(memory, size)
         # A path that loops comes back to old samples too, but by short steps.
         shortest = max(HOP_SIGMAS * sigma, extent / 5 if memory > MEMORIES[0] else 0.0)
         is_hop = leaps[memory:] > shortest
-        lands = NEARER * nearest[is_hop] < leaps[memory:][is_hop]
+        usual = NEARER * max(float(np.quantile(nearest, 0.75)), resolution(points))
+        lands = nearest[is_hop] < np.minimum(leaps[memory:][is_hop] / NEARER, usual)
         if is_hop.mean() > HOPS and len(lands) >= FEWEST / 3 and lands.mean() > LANDINGS:
             return True
     return False

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdkf_ros.config.noise import estimate_sigma
 from rdkf_ros.common.arrays import Floats
+from rdkf_ros.config.noise import estimate_sigma
 from rdkf_ros.filtering.model import AXES, NANOSECONDS
 from rdkf_ros.network.network import Network
 from rdkf_ros.offline.inputs.recording import Recording
@@ -110,11 +110,8 @@ def _by_series(
             ratio = (jitter or 0.0) / math.sqrt(covariance_of(sensor, items[0])[k, k])
             for unit in SCALES:
                 if 1 / 4 < ratio * unit.factors.get(column, 0.0) < JITTER_FACTOR:
-                    yield (
-                        name,
-                        unit,
-                        f"they jitter about {1 / unit.factors[column]:.0f} times more than `sigma` says, which may also be too low",
-                    )
+                    jitters = f"they jitter about {1 / unit.factors[column]:.0f} times more"
+                    yield name, unit, f"{jitters} than `sigma` says, which may also be too low"
 
 
 Change = Callable[[str, Floats], Floats]  # Of a sensor's values.

@@ -22,7 +22,7 @@ MOST_MESSAGES = 200_000
 
 
 class Listener:
-    """`heard` has the messages that a sensor might read, and `other_topics` the types of the rest."""
+    """`heard` has the messages that a sensor might read, and `other_topics` the other types."""
 
     def __init__(self) -> None:
         self.heard: list[Heard] = []

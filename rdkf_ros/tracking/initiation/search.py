@@ -43,7 +43,7 @@ class Search:
         self._began = self._asked = self._tried = self.fixed_at = NEVER
         self._is_asked = self._has_news = self._is_vague = False
         self._mirrors = 0  # The fixes in a row that had a mirror image.
-        self._mirror_began = NEVER
+        self._mirror_began = self._mirror_seen = NEVER
         self._deciders: list[str] = []  # The sensors that would tell it from the estimate.
         self.agility = 0.0  # What the node's own sensor reads, which it does without a track too.
         self.mirror_distance = 0.0  # From the estimate to another place that fits as well.
@@ -122,10 +122,11 @@ class Search:
         # A neighbour's track may have come since the node's own measurement.
         self._is_vague &= present.records[0, SOURCES].max() < self._tried
         sightings, loyal = self._round(present, step)
-        if (
-            loyal[-1] != NEVER
-        ):  # A bare pair brings no sightings, but its sensors have taken a side.
-            self.mirror_distance = 0.0
+        # A bare pair brings no sightings, but its sensors have taken a side. So has a sensor that
+        # tells the two apart and has since fed the estimate.
+        fed = present.records[0, SOURCES][[rules.slots[name] for name in self._deciders]]
+        if loyal[-1] != NEVER or (fed > self._mirror_seen).any():
+            self.mirror_distance, self._deciders = 0.0, []
         needed = np.count_nonzero(loyal != NEVER) + 1
         if len({s.sensor for s in sightings}) < needed or not self._can_fix(sightings):
             return None
@@ -147,6 +148,7 @@ class Search:
         images = [fix for fix in others if initiator.look_alike(fixes[chosen], fix)]
         self._mirrors = (self._mirrors + 1 if self.mirror_distance else 1) * bool(images)
         self._mirror_began = self._mirror_began if self._mirrors > 1 else step
+        self._mirror_seen = step
         self._deciders = initiator.deciders(fixes[chosen], images[0]) if images else []
         self.mirror_distance = 0.0 if is_decided else max(distances)
         track = tracks[chosen]

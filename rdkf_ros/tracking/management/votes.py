@@ -42,9 +42,8 @@ class Votes:
                 table.own.records[rows[best], LEAD] = step
         for k, rank in enumerate(ranks):
             is_tied = k != best and rank[:2] == ranks[best][:2] and rank[0] >= CONFIRMED
-            if is_tied and self._height_gap(rows[k], rows[best]):
-                if SHARPER * self._level_variance(rows[k]) < self._level_variance(rows[best]):
-                    best, table.own.records[rows[k], LEAD] = k, step
+            if is_tied and self._is_better_beside(rows[k], rows[best]):
+                best, table.own.records[rows[k], LEAD] = k, step
         if best:
             table.swap(row, rows[best])
             table.wanted_at[rows[best]], votes[[0, best]] = step, votes[[best, 0]]
@@ -107,9 +106,15 @@ class Votes:
         gap[model.coordinates] = (means[first] - means[second])[model.positions]
         return abs(gap[2]) if abs(gap[2]) > STEEP * math.hypot(*gap[:2]) else 0.0
 
-    def _level_variance(self, row: int) -> float:
-        level = self._network.model.selector("xy")
-        return float((level @ np.linalg.inv(self._table.own.information[row]) @ level.T).trace())
+    def _is_better_beside(self, first: int, second: int) -> bool:
+        """Whether two tracks differ only in height, and the first is far sharper in x and y."""
+        if not self._height_gap(first, second):
+            return False
+        level, information = self._network.model.selector("xy"), self._table.own.information
+        own, other = np.trace(
+            level @ np.linalg.inv(information[[first, second]]) @ level.T, 0, 1, 2
+        )
+        return bool(SHARPER * own < other)
 
     def _contenders(self, row: int) -> list[int]:
         """The estimate, then the rivals that have as high a score."""
