@@ -16,11 +16,11 @@ from rdkf_ros.config.noise import FEWEST_SAMPLES, spread
 from rdkf_ros.filtering.model import AXES
 from rdkf_ros.offline.inputs.recording import Recording
 
-MOST_SENSORS, MOST_SCANS, COMPARED = 12, 5000, 300
+MOST_SENSORS, MOST_SCANS, COMPARED = 12, 5000, 600
 # Noise alone gives a variance up to this many times the expected one.
 CHANCE = 1.5
 # Nameless detections are of the same target if they are so many times nearer than two of a scan.
-NEARER = 4.0
+NEARER = 3.0
 
 Point = tuple[Floats, str | None]  # With NaN on an axis that is not measured, and its name.
 
@@ -84,7 +84,7 @@ class Difference(NamedTuple):
     first: Seen
     second: Seen
     offsets: Floats  # A row for each comparison.
-    other_names: float  # The share of those between named points whose names differ.
+    other_names: float  # The share of them whose names differ.
 
     @property
     def level(self) -> float:
@@ -125,23 +125,30 @@ def positions_seen(recording: Recording) -> list[Seen]:
 
 def differences(sensors: list[Seen], *, has_many: bool, by_name: bool) -> list[Difference]:
     """Of each two sensors that see the same at the same time."""
+    pairs = combinations(sensors, 2)
+    return [one for pair in pairs if (one := _difference(pair, has_many, by_name))]
+
+
+def _difference(pair: tuple[Seen, Seen], has_many: bool, by_name: bool) -> Difference | None:
+    slow, fast = sorted(pair, key=lambda seen: -seen.interval)
+    points = [(time, *item) for time, scan in slow.scans.items() for item in scan]
+    by_name &= None not in slow.by_name and None not in fast.by_name
     found = []
-    for pair in combinations(sensors, 2):
-        slow, fast = sorted(pair, key=lambda seen: -seen.interval)
-        points = [(time, *item) for time, scan in slow.scans.items() for item in scan]
-        offsets, others, is_named = [], [], by_name
-        for time, point, name in points[:: len(points) // COMPARED + 1]:
-            is_known = by_name and name is not None and None not in fast.by_name
-            if match := (fast.by_name[name] if is_known else fast).near(time, point):
-                offsets.append(point - match[0])
-                others += [name != match[1]] if name and match[1] else []
-                is_named &= is_known
-        if len(offsets) < FEWEST_SAMPLES or np.isnan(offsets[0]).all():
-            continue
-        one = Difference(*pair, np.array(offsets), float(np.mean(others or [False])))
-        is_near = one.level < 3 * one.noise or NEARER * one.level < min(slow.spacing, fast.spacing)
-        found += [one] * (is_named or not has_many or is_near)
-    return found
+    for time, point, name in points[:: len(points) // COMPARED + 1]:
+        if match := (fast.by_name[name] if by_name else fast).near(time, point):
+            found.append([*point - match[0], bool(name and match[1] and name != match[1])])
+    rows = np.reshape(found, (-1, 4))
+    if has_many and not by_name:
+        # Each may see things that the other does not. True matches crowd near zero, and those by
+        # chance spread evenly, so that half of them lie beyond 0.7 of any radius.
+        distances = np.linalg.norm(np.nan_to_num(rows[:, :2]), axis=1)
+        radius = max(slow.spacing, fast.spacing) / NEARER
+        rows, distances = rows[distances < radius], distances[distances < radius]
+        if np.sum(distances < radius / 2) < len(distances) / 2:
+            return None
+    if len(rows) < FEWEST_SAMPLES or np.isnan(rows[0, :3]).all():
+        return None
+    return Difference(*pair, rows[:, :3], float(rows[:, 3].mean()))
 
 
 def own_errors(sensors: list[Seen], found: list[Difference]) -> dict[str, Floats]:

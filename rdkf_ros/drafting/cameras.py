@@ -26,6 +26,10 @@ ADD_MOUNT = (
     "add `mount: {{frame: {}, translation: [x, y, z], rotation: [x, y, z, w]}}`, the pose of its "
     "optical frame"
 )
+CHECK_AXES = (
+    "check `axes`: xy is for targets on the plane z = 0, with `point: bottom` if they stand on "
+    "it, and xyz for any others, which takes two cameras"
+)
 SCANS = 100  # Of each camera, those whose rays are compared.
 SAME_TIME_NS = 100_000_000
 # Rays meet if they pass within this angle, as seen from their cameras.
@@ -133,10 +137,7 @@ def place_targets(draft: Draft, cameras: list[DraftedCamera]) -> None:
         is_on_ground = is_standing or len(draft.sources) == 1
         why = "since their boxes are tall" if is_standing else "as a guess"
         if not is_standing:
-            draft.questions.append(
-                "check `axes`: xy with `point: bottom` is for targets that stand on the plane "
-                "z = 0, and xyz for any others, which takes two cameras"
-            )
+            draft.questions.append(CHECK_AXES)
     if not is_on_ground:
         draft.axes = "xyz", f"The targets are not on the ground, {why}."
         if len(draft.sources) == 1:

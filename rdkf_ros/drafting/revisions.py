@@ -57,21 +57,23 @@ def revise_noise(draft: Draft, recording: Recording) -> None:
 
 
 def revise_by_run(draft: Draft, monitors: list[SensorMonitor]) -> None:
-    """Ranges and rays cannot be compared with each other, so their misses of the track count."""
+    """By the noise that the nodes learnt. Ranges and rays cannot be compared with each other, so
+    their mean misses of the track count too."""
+    sources = {source.name: source for source in draft.sources}
     for monitor in monitors:
-        source = next(source for source in draft.sources if source.name == monitor.name)
-        if (
-            source.kind == "position"
-            or source.raised
-            or source.has_noise
-            or monitor.is_mostly_refused
-        ):
+        source, factor = sources[monitor.name], monitor.noise_factor
+        if source.has_noise or monitor.is_mostly_refused:
             continue
-        stated = monitor.sigma / monitor.noise_factor
-        factor = np.hypot(monitor.noise_factor, np.abs(monitor.mean_miss or 0.0).max() / stated)
+        if not (source.kind == "position" or source.raised):
+            factor *= np.hypot(1, np.abs(monitor.mean_miss or 0.0).max() / monitor.sigma)
         if factor > WORTH**2:
-            why = f"{factor:.2g} times its jitter, by how it missed the track in a trial."
-            source.raised = [factor * sigma for sigma in sigmas_of(source)[0]], why
+            widen(source, factor)
+
+
+def widen(source: Source, factor: float) -> None:
+    jitters = sigmas_of(source)[0]
+    why = f"It jitters by {jitters[0]:.2g}; the rest is by how it missed the track in a trial."
+    source.raised = [factor * sigma for sigma in (source.raised[0] if source.raised else jitters)], why
 
 
 def _is_far(one: Difference, share: float) -> bool:

@@ -12,6 +12,7 @@ from rdkf_ros.config.places import FixColumns
 from rdkf_ros.config.role_keys import POSE_ROLES
 from rdkf_ros.config.table import Table
 from rdkf_ros.config.text import InputError, quote
+from rdkf_ros.drafting.cameras import CHECK_AXES
 from rdkf_ros.drafting.draft import Draft, Source
 from rdkf_ros.drafting.poses import settle_pose
 from rdkf_ros.drafting.table_roles import find_layout
@@ -61,6 +62,8 @@ def add_table(draft: Draft, path: Path, node: str | None = None) -> None:
         for role, header in layout.headers.items():
             if draft.columns.setdefault(role, header) != header:
                 draft.questions.append(f"the tables' {role} columns differ; give them one header")
+    if any(source.kind == "camera" for source in draft.sources) and CHECK_AXES not in draft.questions:
+        draft.questions.append(CHECK_AXES)
     draft.questions += [*layout.questions, *_time_questions(table, draft.sources[first:])]
     used = table.used_columns()
     if others := [quote(cell) for k, cell in enumerate(table.header) if cell and k not in used]:

@@ -158,7 +158,7 @@ def _value(value: object) -> str:
 
 
 def _comment(text: str) -> str:
-    return f"# {_printable(text)}"
+    return f"# {_printable(text.replace('σ', 'sigma'))}"
 
 
 def _printable(text: str) -> str:

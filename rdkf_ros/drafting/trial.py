@@ -1,15 +1,18 @@
 """A draft is run on its own recording, and revised by what that shows."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from itertools import islice, takewhile
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.config.assumptions import structural_faults
 from rdkf_ros.config.reader import load_network
 from rdkf_ros.drafting.draft import Draft
-from rdkf_ros.drafting.revisions import revise_by_run, revise_noise, revise_targets
+from rdkf_ros.drafting.revisions import revise_by_run, revise_noise, revise_targets, widen
 from rdkf_ros.drafting.targets import settle_source, why_many
 from rdkf_ros.drafting.text import network_text, open_questions
 from rdkf_ros.network.network import Network
@@ -22,6 +25,9 @@ from rdkf_ros.tracking.reliability.faults import Kind
 Loader = Callable[[Network], Recording]
 
 MOST_STEPS, MOST_MEASUREMENTS, MOST_WARNINGS = 1000, 10_000, 4
+# A sensor of which this share is refused is tried with so many times its σ, up to so many times.
+OFTEN_REFUSED, WIDER, WIDENINGS = 0.1, 3.0, 3
+ASKED = ("hop between", "the names ")  # The recording's doubts that the draft has had already.
 FEWEST_STEPS = 20  # A shorter run proves nothing.
 # The reasons for which a sound file refuses much: the sensor saw nothing of use.
 EXPECTED = ("no_depth", "cut_box", "out_of_range", "no_gps_fix", "not_finite", "duplicate")
@@ -36,41 +42,81 @@ def revise(draft: Draft, load: Loader, warm_up: Callable[[Network], None]) -> No
     draft.questions += Lookalikes(
         "targets", sorted(set().union(*(s.names for s in draft.sources)))
     ).warnings
-    if any("add `" in text for source in draft.sources for text in source.questions):
+    complete = [s for s in draft.sources if not any("add `" in text for text in s.questions)]
+    if len(complete) < len(draft.sources):
         draft.notes.append("It could not be tried on the recording, since it is not complete.")
+        with suppress(RdkfError):  # A table is read whole, or not at all.
+            if len(complete) > 1:
+                _Trial(replace(draft, sources=complete), load).compare()
         return
     try:
-        _Trial(draft, load).run(warm_up)
+        trial = _Trial(draft, load)
+        trial.compare()
+        trial.run(warm_up)
     except RdkfError as error:
         draft.questions.append(f"it fails on the recording: {error}")
+
+
+class _Run(NamedTuple):
+    reports: SensorReports
+    steps: int
+    tracked: int  # The steps at which some node had a track.
+
+    def refused_shares(self) -> dict[str, float]:
+        return {m.name: m.refused / (m.used + m.refused) for m in self.reports.monitors()}
 
 
 class _Trial:
     def __init__(self, draft: Draft, load: Loader) -> None:
         self._draft, self._load, self._keys = draft, load, [""]
 
-    def run(self, warm_up: Callable[[Network], None]) -> None:
+    def compare(self) -> None:
+        """Revise the draft by its sensors' measurements as the network reads them."""
         draft = self._draft
         self._reload()
         revise_targets(draft, self._recording)
         self._reload()
         revise_noise(draft, self._recording)
-        is_hopping = any("hop between" in text for text in open_questions(draft))
-        asked = ("hop between",) * is_hopping + ("differ only in",) * any(
-            "the names " in t for t in draft.questions
-        )
+        asked = [words for words in ASKED if any(words in text for text in open_questions(draft))]
         draft.questions += [t for t in self._recording.doubts if not any(a in t for a in asked)]
+
+    def run(self, warm_up: Callable[[Network], None]) -> None:
         self._reload()
-        recording = self._recording
-        draft.questions += [fault.text for fault in structural_faults(recording.network)]
-        if open_questions(draft):  # A run would mostly show what follows from those.
+        network = self._recording.network
+        self._draft.questions += [fault.text for fault in structural_faults(network)]
+        if open_questions(self._draft):  # A run would mostly show what follows from those.
             return
-        warm_up(recording.network)
-        reports, steps, tracked = self._play()
-        revise_by_run(draft, reports.monitors())
-        if self._reload():
-            reports, steps, tracked = self._play()
-        self._report(reports, steps, tracked)
+        warm_up(network)
+        run = self._play()
+        revise_by_run(self._draft, run.reports.monitors())
+        run = self._play() if self._reload() else run
+        for _ in range(WIDENINGS):
+            run, is_better = self._try_wider(run)
+            if not is_better:
+                break
+        self._report(*run)
+
+    def _try_wider(self, run: _Run) -> tuple[_Run, bool]:
+        """An error that drifts shows in no jitter, and gets its sensor refused. Wild values do so
+        too, but a wider gate does not let those in."""
+        refused = run.refused_shares()
+        often = [s for s in self._draft.sources if refused.get(s.name, 0) > OFTEN_REFUSED]
+        before = {source.name: source.raised for source in often if not source.has_noise}
+        # Nameless detections are refused when they are false alarms.
+        often = [s for s in often if s.name in before and (s.names or not self._draft.many)]
+        for source in often:
+            widen(source, WIDER)
+        if not self._reload():
+            return run, False
+        wider = self._play()
+        shares = wider.refused_shares()
+        needless = [s for s in often if shares.get(s.name, 1) > refused[s.name] * 2 / 3]
+        for source in needless:
+            source.raised = before[source.name]
+        if len(needless) == len(often):
+            self._reload()
+            return run, False
+        return self._play() if self._reload() else wider, True
 
     def _reload(self) -> bool:
         """If the draft has changed."""
@@ -86,8 +132,7 @@ class _Trial:
             self._keys, self._recording = keys, self._load(network)
         return is_new
 
-    def _play(self) -> tuple[SensorReports, int, int]:
-        """Returns also how many steps it ran, and at how many of them a node had a track."""
+    def _play(self) -> _Run:
         recording, reports = self._recording, SensorReports()
         network = recording.network
         end = (recording.steps.start + MOST_STEPS) * network.model.period_ns
@@ -96,7 +141,7 @@ class _Trial:
             bool(frame.tracks.names) if frame.tracks else not frame.lost.all()
             for frame in play(network, islice(first, MOST_MEASUREMENTS), reports=reports)
         ]
-        return reports, len(tracked), sum(tracked)
+        return _Run(reports, len(tracked), sum(tracked))
 
     def _report(self, reports: SensorReports, steps: int, tracked: int) -> None:
         draft, recording = self._draft, self._recording

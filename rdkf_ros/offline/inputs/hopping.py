@@ -12,6 +12,7 @@ FEWEST, WINDOW = 24, 1000  # Samples that are judged together.
 MEMORIES = (4, 16, 64, 256)  # Among so many earlier samples, one may be of the same target.
 # A hop is this many σ long, and lands this many times nearer to an earlier sample.
 HOP_SIGMAS, NEARER = 6.0, 4.0
+SHORTEST = 0.02  # Metres or radians. Motion capture flickers by millimetres as markers hide.
 # So many of the samples are hops, and so many of those land. Of wild values' hops, half do.
 HOPS, LANDINGS = 0.08, 0.75
 
@@ -64,7 +65,7 @@ def _hops(points: Floats) -> bool:
         nearest = _nearest(points, memory)
         sigma = max(float(np.median(nearest)), resolution(points)) / _of_noise(memory, size)
         # A path that loops comes back to old samples too, but by short steps.
-        shortest = max(HOP_SIGMAS * sigma, extent / 5 if memory > MEMORIES[0] else 0.0)
+        shortest = max(SHORTEST, HOP_SIGMAS * sigma, extent / 5 if memory > MEMORIES[0] else 0.0)
         is_hop = leaps[memory:] > shortest
         usual = NEARER * max(float(np.quantile(nearest, 0.75)), resolution(points))
         lands = nearest[is_hop] < np.minimum(leaps[memory:][is_hop] / NEARER, usual)
