@@ -1,12 +1,17 @@
 """Made-up walks, and `rdkf init` and `replay` on them."""
 
-import json
 import shlex
+from pathlib import Path
 
 import numpy as np
-from support import rdkf, write
+from support import rdkf, rms, write
 
 from rdkf_ros import load_network
+from rdkf_ros.offline.inputs.sources import load_recording
+from rdkf_ros.offline.replay.playback import play
+from rdkf_ros.offline.replay.sensor_reports import SensorReports
+from rdkf_ros.offline.replay.several_targets import tracks_by_node
+from rdkf_ros.offline.scoring.track_scores import TrackScore
 
 TIMES = np.arange(150) / 10
 PATH = np.c_[5 + 3 * np.cos(TIMES / 3), 4 + 3 * np.sin(TIMES / 3)]
@@ -32,12 +37,17 @@ def drafted(capsys, folder, *inputs):
     return load_network(path), out, [words[0], path, *words[2:-1], folder / "results"]
 
 
-def scored(capsys, replay, places, start=UNIX):
-    """The summary of a replay against `places`, which are one path or several."""
-    places = places.reshape(len(places), -1, places.shape[-1])
-    count, axes = places.shape[1], ",".join("xyz"[: places.shape[2]])
-    columns = (start + TIMES[: len(places)]).repeat(count), [*range(count)] * len(places)
-    truth = table(f"time,target,{axes}", *columns, *places.reshape(len(columns[1]), -1).T)
-    status, _, err = rdkf(capsys, *replay, "--truth", write(replay[1].parent, truth, "truth.csv"))
-    assert status == 0, err
-    return json.loads((replay[-1] / "summary.json").read_text())
+def scored(replay, places):
+    """The last node's scores against `places`, one path or several. Errors count from 2 s on."""
+    network, reports, score = load_network(replay[1]), SensorReports(), TrackScore()
+    measurements = load_recording(list(map(Path, replay[2:-2])), network).measurements
+    places, errors, names = places.reshape(len(places), -1, places.shape[-1]), [], set()
+    for truth, frame in zip(places, play(network, measurements, reports=reports), strict=False):
+        own = {"": frame.means[-1, network.model.positions]}
+        own = tracks_by_node(network, frame)[-1] if frame.tracks else own
+        score.add(dict(enumerate(truth)), own)
+        names |= set(own)
+        if frame.time_ns >= (UNIX + 2) * 10**9:
+            errors += [np.linalg.norm(truth - place, axis=1).min() for place in own.values()]
+    found = {"rms_error": rms(errors), "names": names, "warnings": reports.warnings()}
+    return score.summary() | found

@@ -68,6 +68,13 @@ def test_a_sensor_takes_its_own_item_of_a_list_with_the_target_s_name(tmp_path):
     assert [(item.target, item.values.item()) for item in items] == [("7", 2.5), ("8", 6)]
 
 
+def test_a_frame_that_is_read_as_a_name_is_no_frame(tmp_path):
+    fields = 'x: "pos_3d[0]", y: "pos_3d[1]", target: header.frame_id'
+    blip = own("Blip", START, 0, np.array([1.0, 2, 3]), 0.0)
+    _, (item,) = read(tmp_path, fields, blip, sensor="sigma: 1", head="targets: many")
+    assert (item.target, item.values.tolist()) == ("tag", [1, 2])
+
+
 @pytest.mark.parametrize(("clockwise", "angle"), [("false", 0.5), ("true", -0.5)])
 def test_a_bearing_counts_from_the_sensor_s_yaw(tmp_path, clockwise, angle):
     sensor = f"type: bearing, sigma: 0.1, position: [3, 4], yaw: 1, clockwise: {clockwise}"
@@ -147,11 +154,8 @@ def test_init_proposes_the_fields(tmp_path, capsys, driver):
     for place in ANCHORS.tolist():
         text = text.replace("# TO DO: add `position", f"position: {place} #", 1)
     write(tmp_path, re.sub(r"sigma: \d\d", "sigma: 0.05", text))
-    summary = scored(capsys, replay, WALKS[:80, :tags])
-    assert (
-        max(summary.get("rms_error_in_view_by_target", {0: summary.get("rms_error")}).values())
-        < 0.1
-    )
+    summary = scored(replay, WALKS[:80, :tags])
+    assert (summary["rms_error"] < 0.1, len(summary["names"])) == (True, tags)
 
 
 def test_init_proposes_a_position_and_its_name(tmp_path, capsys):
@@ -160,7 +164,7 @@ def test_init_proposes_a_position_and_its_name(tmp_path, capsys):
     blips = [(stamp, own("Blip", stamp, 40 + n, seen[k, n], 0.0)) for stamp, k, n in stamps]
     _, text, replay = drafted(capsys, tmp_path, record(tmp_path, {"/blips": blips}, store=STORE))
     assert 'target: "number", x: "pos_3d[0]"' in text
-    assert scored(capsys, replay, np.dstack([WALKS, np.zeros((150, 3))]))["mota"] > 0.95
+    assert scored(replay, np.dstack([WALKS, np.zeros((150, 3))]))["mota"] > 0.95
 
 
 def read_table(folder, content, head="", **sensors):

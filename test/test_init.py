@@ -28,6 +28,13 @@ def test_the_noise_is_found_at_any_rate_and_speed():
     assert 0.7 < min(ratios) < max(ratios) < 1.4
 
 
+def test_the_noise_is_found_among_many_wild_values():
+    for seed in range(20):
+        random = np.random.default_rng(seed)
+        errors = random.normal(0, np.where(random.random(600) < 0.2, 5, 0.05))
+        assert estimate_sigma(np.arange(600.0), errors) == pytest.approx(0.05, rel=0.6)
+
+
 def test_from_a_table_to_a_track_whatever_the_sensors_are_called(tmp_path, capsys):
     names = ["cam", "all", "007", "a: [b] #c", "caméra\u2028“1”", "true"]
     seen = noisy(np.repeat(PATH, len(names), axis=0), 0.05)

@@ -68,7 +68,7 @@ def test_targets_on_the_ground_are_tracked_with_no_edit(tmp_path, capsys, size):
     for sensor, (place, _) in zip(network.sensors.values(), POSES.values(), strict=True):
         assert (sensor.camera.at_foot, sensor.has_ids, sensor.camera.lens.fx) == (True, False, 600)
         assert sensor.field_of_view.origin.tolist() == place
-    assert scored(capsys, replay, WALKS[:60])["mota"] > 0.85
+    assert scored(replay, WALKS[:60])["mota"] > 0.85
 
 
 def test_targets_in_the_air_get_a_model_with_z(tmp_path, capsys):
@@ -76,7 +76,7 @@ def test_targets_in_the_air_get_a_model_with_z(tmp_path, capsys):
     network, _, replay = drafted(capsys, tmp_path, bag(tmp_path, feet=feet, size=(0.3, 0.5)))
     assert network.model.axes == "xyz"
     assert not any(sensor.camera.at_foot for sensor in network.sensors.values())
-    assert scored(capsys, replay, feet + 0.15 * UP)["mota"] > 0.7
+    assert scored(replay, feet + 0.15 * UP)["mota"] > 0.7
 
 
 def test_a_camera_that_moves_keeps_its_pose_on_tf(tmp_path, capsys):
@@ -84,7 +84,7 @@ def test_a_camera_that_moves_keeps_its_pose_on_tf(tmp_path, capsys):
     moving = [tf(link(stamp, "map", "a_optical", *pose)) for stamp in STAMPS]
     network, text, replay = drafted(capsys, tmp_path, bag(tmp_path, "a", tf=moving, tf_static=[]))
     assert ([s.mount for s in network.sensors.values()], "TO DO" in text) == ([None], False)
-    assert scored(capsys, replay, WALKS[:60])["mota"] > 0.85
+    assert scored(replay, WALKS[:60])["mota"] > 0.85
 
 
 @pytest.mark.parametrize(

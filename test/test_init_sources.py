@@ -47,15 +47,32 @@ def test_each_camera_of_a_tag_is_a_node_and_the_wrong_one_is_named(tmp_path, cap
         (("tag_0",), c) for c in CAMERAS
     ]
     assert "TO DO: cam1 is 3" in text
-    summary = scored(capsys, replay, PATH)
-    assert summary["rms_error_from_3_s"] < 0.05
+    summary = scored(replay, PATH)
+    assert summary["rms_error"] < 0.05
     assert summary["warnings"][0].startswith("cam1 is outvoted")
 
 
 @pytest.mark.parametrize("name", ["tag_{1}", "{0}/tag_{1}"])
 def test_several_tags_are_several_targets(tmp_path, capsys, name):
     _, text, replay = draft(capsys, tmp_path, tags(WALKS, name=name))
-    assert (scored(capsys, replay, WALKS)["mota"] > 0.95, "TO DO" in text) == (True, False)
+    assert (scored(replay, WALKS)["mota"] > 0.95, "TO DO" in text) == (True, False)
+
+
+def test_robots_that_share_a_topic_of_odometry_are_named(tmp_path, capsys):
+    messages = []
+    for stamp, scan in zip(STAMPS, seen_by("cam1", WALKS) + CAMERAS["cam1"], strict=True):
+        for k, place in enumerate(scan):
+            messages.append((stamp, message("Odometry", stamp + k * TICK // 3, place)))
+            messages[-1][1].child_frame_id = f"robot{k}"
+    _, text, replay = draft(capsys, tmp_path, {"/odom": messages})
+    assert (scored(replay, WALKS)["mota"] > 0.95, "TO DO" in text) == (True, False)
+
+
+@pytest.mark.parametrize(("kind", "topics"), [("PointStamped", "a"), ("Range", "ab")])
+def test_frames_that_may_be_names_are_asked_about(tmp_path, capsys, kind, topics):
+    messages = [message(kind, stamp, frame=f"tag{k % 2}") for k, stamp in enumerate(STAMPS[:20])]
+    text = draft(capsys, tmp_path, {f"/{topic}": messages for topic in topics})[1]
+    assert "with `target: header.frame_id`" in text
 
 
 def test_wheels_are_no_targets(tmp_path, capsys):
@@ -71,7 +88,7 @@ def test_an_id_that_repeats_within_a_scan_is_a_class(tmp_path, capsys):
     topics = {f"/{c}/seen": scans(c, seen_by(c, WALKS), ["person"] * 3) for c in ("cam1", "cam2")}
     network, _, replay = draft(capsys, tmp_path, MOUNTS | topics)
     assert not any(sensor.has_ids for sensor in network.sensors.values())
-    assert scored(capsys, replay, WALKS)["mota"] > 0.95
+    assert scored(replay, WALKS)["mota"] > 0.95
 
 
 def test_the_trial_names_a_camera_whose_y_is_flipped(tmp_path, capsys):
@@ -114,4 +131,4 @@ def test_each_robot_s_sensor_gets_its_own_tf(tmp_path, capsys):
         "/cam2",
         "/cam3",
     ]
-    assert (scored(capsys, replay, PATH)["rms_error"] < 0.05, "TO DO" in text) == (True, False)
+    assert (scored(replay, PATH)["rms_error"] < 0.05, "TO DO" in text) == (True, False)

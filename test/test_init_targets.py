@@ -60,13 +60,31 @@ def test_two_tags_are_two_named_tracks_once_the_anchors_are_placed(tmp_path, cap
     for place in ANCHORS.tolist():
         text = text.replace("# TO DO: add `position", f"position: {place} #", 1)
     write(tmp_path, text)
-    summary = scored(capsys, replay, WALKS[:, :2])
-    assert (summary["mota"] > 0.95, summary["switches"]) == (True, 0)
-    assert network_names(replay) == {"7", "8"}
+    summary = scored(replay, WALKS[:, :2])
+    assert (summary["mota"] > 0.95, summary["names"]) == (True, {"7", "8"})
+    assert summary["rms_error"] < 0.1
 
 
-def network_names(replay):
-    return {line.split(",")[2] for line in (replay[-1] / "tracks.csv").read_text().split()[1:]}
+def test_a_flag_of_blocked_ranges_is_no_target(tmp_path, capsys):
+    is_blocked = np.random.default_rng(0).random(600) < 0.2
+    ranges = noisy(np.linalg.norm(PATH[:, None] - ANCHORS, axis=2).ravel(), 0.05) + 0.7 * is_blocked
+    columns = TIMES.repeat(4), [*"ABCD"] * 150, ranges, 1 * is_blocked
+    network, text, _ = draft(capsys, tmp_path, "t,anchor,range,k", *columns)
+    assert (network.has_many_targets, "TO DO: 'k' is taken to name nothing" in text) == (
+        False,
+        True,
+    )
+
+
+def test_a_sensor_whose_error_drifts_is_widened_and_a_wild_one_is_not(tmp_path, capsys):
+    random = np.random.default_rng(0)
+    steps = (random.random((150, 1)) < 0.2) * random.normal(0, 0.012, (150, 2))
+    wild = (random.random((150, 1)) < 0.2) * random.normal(0, 3, (150, 2))
+    sigmas = []
+    for errors in (steps.cumsum(axis=0), noisy(wild, 0.001)):
+        network = draft(capsys, tmp_path, "time,x,y", TIMES, *(0.02 * PATH + errors).T)[0]
+        sigmas.append(network.sensor_sigma)
+    assert sigmas[0] > 0.002 > sigmas[1]
 
 
 def test_a_column_of_sensors_is_no_column_of_targets(tmp_path, capsys):
@@ -85,7 +103,7 @@ def test_a_detection_s_place_in_its_scan_is_no_name(tmp_path, capsys):
     columns = (UNIX + TIMES).repeat(3)[kept], places[kept], *SEEN[kept].T
     network, _, replay = draft(capsys, tmp_path, "time,k,x,y", *columns)
     assert headers(network) == {}
-    assert scored(capsys, replay, WALKS)["switches"] == 0
+    assert scored(replay, WALKS)["switches"] == 0
 
 
 def test_targets_that_follow_one_another_are_named(tmp_path, capsys):
@@ -103,7 +121,7 @@ def test_messages_in_bursts_become_scans(tmp_path, capsys):
     network, text, replay = draft(capsys, tmp_path, "time,x,y", times, *SEEN.T)
     assert (0.005 < network.sensors["log"].burst < 0.09, "TO DO" in text) == (True, False)
     assert network.sensor_sigma == pytest.approx(0.05, rel=0.3)
-    assert scored(capsys, replay, WALKS)["mota"] > 0.95
+    assert scored(replay, WALKS)["mota"] > 0.95
 
 
 @pytest.mark.parametrize(
@@ -136,7 +154,17 @@ def test_each_sensor_s_own_ids_are_no_names(tmp_path, capsys):
     columns = (UNIX + TIMES).repeat(6), [*"aaabbb"] * 150, names, *seen.T
     network, _, replay = draft(capsys, tmp_path, "time,camera,track_id,x,y", *columns)
     assert [sensor.has_ids for sensor in network.sensors.values()] == [False, False]
-    assert scored(capsys, replay, WALKS)["mota"] > 0.95
+    assert scored(replay, WALKS)["mota"] > 0.95
+
+
+def test_a_pose_in_the_rows_goes_into_the_file(tmp_path, capsys):
+    offsets, same = noisy(PATH, 0.02) - [1, 2], np.ones(150)
+    angles = np.degrees(np.arctan2(offsets[:, 1], offsets[:, 0]) - 0.5)
+    columns = UNIX + TIMES, np.hypot(*offsets.T), angles, same, 2 * same, 0.5 * same
+    network, text, replay = draft(capsys, tmp_path, "t,rng,AoA,baseX,baseY,yaw_rad", *columns)
+    sensor = network.sensors["log"]
+    assert (sensor.position.tolist(), sensor.yaw, "TO DO" in text) == ([1, 2, 0], 0.5, False)
+    assert scored(replay, PATH)["rms_error"] < 0.05
 
 
 def test_headers_that_say_nothing_are_asked_about(tmp_path, capsys):
@@ -144,7 +172,7 @@ def test_headers_that_say_nothing_are_asked_about(tmp_path, capsys):
     network, text, replay = draft(capsys, tmp_path, "007,a: b,#é", *columns)
     assert headers(network) == {"time": "007 (ms)", "x": "a: b", "y": "#é"}
     assert "TO DO: check `columns`: the header does not say" in text
-    assert scored(capsys, replay, PATH)["rms_error"] < 0.08
+    assert scored(replay, PATH)["rms_error"] < 0.08
 
 
 def test_sigma_allows_for_an_error_that_jitter_hides(tmp_path, capsys):

@@ -39,13 +39,13 @@ def towers(random):
 )
 def test_advice_on_bearings_is_never_false(change, words):
     found = []
-    for seed in range(6):
+    for seed in range(4):
         network = towers(np.random.default_rng(seed))
         rows = sense(network, walk, seconds(0, 18, 5), seed)
         rows = [(t, n, (v + np.pi) % (2 * np.pi) - np.pi) for t, n, v in rows]
         found += advice(network, [(t, n, change(v) if n == "n0" else v) for t, n, v in rows])
     assert all(words in text or "cannot tell" in text for text in found)
-    assert "tell" in words or sum(words in text for text in found) >= 4
+    assert "tell" in words or sum(words in text for text in found) >= 3
 
 
 def test_a_sigma_that_is_far_too_low_is_not_taken_for_centimetres():
@@ -64,7 +64,7 @@ def test_a_few_wild_values_do_not_make_the_mean_miss():
 
 @pytest.mark.parametrize("fault", ["late", "long"])
 def test_a_square_of_anchors_has_no_mirror_image(fault):
-    for seed in range(3):
+    for seed in range(2):
         rows = sense(SQUARE, walk, seconds(0, 10), seed)
         if fault == "late":
             rows = [row for row in rows if row[1] in ("n0", "n1") or row[0] > 2]

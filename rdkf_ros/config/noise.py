@@ -27,7 +27,7 @@ def estimate_sigma(times: Floats, values: Floats) -> float | None:
         weights = 1 / gaps.prod(axis=2)
         weights /= np.abs(weights).max(axis=1, keepdims=True)
         sums = (weights * sliding_window_view(values[finite][first], order + 1)).sum(axis=1)
-        spreads.append(spread(sums / np.linalg.norm(weights, axis=1)))
+        spreads.append(_tame_spread(sums / np.linalg.norm(weights, axis=1)))
     return min(spreads)
 
 
@@ -45,6 +45,15 @@ def estimate_acceleration(times: Floats, values: Floats, sigma: float) -> float 
     span = float(np.median(spans))
     variance = spread(speeds[lag:] - speeds[:-lag]) ** 2 - 6 * (sigma / span) ** 2
     return math.sqrt(max(variance, 0.0) * 1.5 / span)
+
+
+def _tame_spread(errors: Floats) -> float:
+    """Each wild value spoils several differences, so that a fifth of them spoil half."""
+    sizes, usual = np.abs(errors), spread(errors)
+    tame = sizes[sizes <= 8 * np.quantile(sizes, 0.2)]
+    found = math.sqrt(np.mean(tame**2))
+    # Next to nothing is left where values are rounded, or repeated.
+    return found if len(tame) > 0.4 * len(sizes) and 1e-4 * usual < found < usual / 3 else usual
 
 
 def spread(errors: Floats) -> float:

@@ -187,5 +187,6 @@ def _source(
         own = draft.to_local([*own, np.nan][:3])[: len(form)] if is_fix else own
         source.samples.append((stamps[row], own, names[row] or None))
     poses = {r: set(values_of(sheet, roles, r)[rows].tolist()) for r in POSE_ROLES if roles.has(r)}
-    settle_pose(source, poses, {role: roles.units.get(role, "") for role in form}, "fields")
+    paths = {role: (sheet.header[roles.columns[role]], roles.units.get(role, "")) for role in form}
+    settle_pose(source, poses, paths, "fields")
     return source

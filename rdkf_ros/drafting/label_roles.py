@@ -154,11 +154,18 @@ class _Labels:
 
     def _take_target(self, column: int, base: Ints, has_sensor: bool) -> None:
         is_known = self._leanings[column] < 0 or column == self._roles.columns.get("target")
+        separation, codes = self._separation, self._codes[column]
+        is_one = not is_known and separation.move_as_one(codes, base)
+        if is_one and self._needs_several:  # As when it marks the ranges whose path is blocked.
+            self._ask(column, "nothing, since its values stay close together", "the target")
+            return
         self._roles.columns["target"] = column
         if is_known:
             return
-        if self._separation.move_as_one(self._codes[column], base):
-            self._ask(column, "the target, though they move as one", "sensors that disagree")
+        if is_one:
+            self._ask(column, "the target, though they move as one", "the sensor")
+        elif self._needs_several and separation.regularity(joined(base, codes)) < REGULAR:
+            self._ask(column, "the target, though it changes at no steady rate", "a flag")
         elif self._is_relative and not (has_sensor or self._roles.has("sensor_x")):
             self._ask(column, "the target", "the sensor")
 

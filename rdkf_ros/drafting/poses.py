@@ -1,5 +1,6 @@
 """What a sensor whose values are bare numbers still needs: its pose, and their unit."""
 
+import json
 import math
 from collections.abc import Mapping
 
@@ -12,9 +13,17 @@ LONG_RANGE = 100  # Whole numbers beyond this are more often centimetres or mill
 
 
 def settle_pose(
-    source: Source, poses: Mapping[str, set[float]], units: Mapping[str, str], key: str
+    source: Source, poses: Mapping[str, set[float]], names: Mapping[str, tuple[str, str]], key: str
 ) -> None:
-    """`poses` are the values of its pose's columns. `key` is `columns` or `fields`."""
+    """`poses` are the values of its pose's columns, and `names` its own columns with their units.
+
+    `key` is `columns` or `fields`.
+    """
+
+    def cure(role: str, unit: str) -> str:
+        stated = json.dumps(f"{names[role][0]} ({unit})", ensure_ascii=False)
+        return f"say so in its `{key}`, as `{role}: {stated}`, and convert its `sigma`"
+
     if source.kind == "camera":
         source.questions += [ADD_LENS, ADD_MOUNT.format("camera_optical")]
     if source.kind in ("position", "camera"):
@@ -32,15 +41,14 @@ def settle_pose(
         elif not (key == "columns" and "sensor_yaw" in poses):
             source.questions.append(f"{ADD_YAW}; if they run clockwise, add `clockwise: true`")
         source.notes.append(
-            f"Its bearings are taken as anticlockwise, in {units['bearing'] or 'rad'}."
+            f"Its bearings are taken as anticlockwise, in {names['bearing'][1] or 'rad'}."
         )
     values = dict(
         zip(source.columns, np.array([row for _, row, _ in source.samples]).T, strict=True)
     )
     if np.mean(np.abs(values.get("bearing", 0.0)) > 1.01 * math.tau) > 0.05:
-        cure = f"add `(deg)` to their name in its `{key}`, and correct its `sigma`"
-        source.questions.append(f"its bearings seem to be in degrees: {cure}")
+        source.questions.append(f"its bearings seem to be in degrees: {cure('bearing', 'deg')}")
     ranges = values.get("range", np.zeros(1))
-    if not units.get("range") and np.median(ranges) > LONG_RANGE and not (ranges % 1).any():
-        cure = f"add `(mm)` or `(cm)` to their name in its `{key}`, and correct its `sigma`"
-        source.questions.append(f"its ranges are large whole numbers; if not in metres, {cure}")
+    if np.median(ranges) > LONG_RANGE and not (names["range"][1] or (ranges % 1).any()):
+        cause = "its ranges are large whole numbers; if they are in mm or cm"
+        source.questions.append(f"{cause}, {cure('range', 'mm')}")

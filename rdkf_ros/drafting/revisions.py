@@ -73,7 +73,10 @@ def revise_by_run(draft: Draft, monitors: list[SensorMonitor]) -> None:
 def widen(source: Source, factor: float) -> None:
     jitters = sigmas_of(source)[0]
     why = f"It jitters by {jitters[0]:.2g}; the rest is by how it missed the track in a trial."
-    source.raised = [factor * sigma for sigma in (source.raised[0] if source.raised else jitters)], why
+    source.raised = (
+        [factor * sigma for sigma in (source.raised[0] if source.raised else jitters)],
+        why,
+    )
 
 
 def _is_far(one: Difference, share: float) -> bool:

@@ -93,7 +93,7 @@ class Separation:
         reach = float(np.median(np.diff(self._times[rows[1]]))) if len(rows[1]) > 1 else 0.0
         across = self._nearest(rows[0], rows[1], -reach, reach)
         ends = np.quantile(np.nan_to_num(self._points[rows[0]]), [0.05, 0.95], axis=0)
-        return len(across) >= FEWEST and 5 * np.quantile(across, 0.9) < np.linalg.norm(
+        return len(across) >= FEWEST and 5 * np.quantile(across, 0.7) < np.linalg.norm(
             ends[1] - ends[0]
         )
 

@@ -10,6 +10,7 @@ from rdkf_ros.common.arrays import Floats
 from rdkf_ros.config.noise import FEWEST_SAMPLES
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.offline.inputs.hopping import as_points
+from rdkf_ros.sensors.sensor import LARGEST_VALUE
 
 Sample = tuple[int, Sequence[float], str | None]  # A stamp, the values, and the target's name.
 Path = tuple[Floats, Floats]  # Seconds, and a row of values for each.
@@ -20,8 +21,8 @@ MOST_PATHS = 12
 def paths_of(columns: Sequence[str], samples: Sequence[Sample]) -> list[Path]:
     """The longest paths: by name, and within a name from each detection to its nearest."""
     times = np.array([time - samples[0][0] for time, *_ in samples]) / NANOSECONDS
-    values = np.array([row for _, row, _ in samples], float)
-    points = np.nan_to_num(as_points(columns, values)).clip(-1e12, 1e12)
+    values = np.array([row for _, row, _ in samples], float).clip(-LARGEST_VALUE, LARGEST_VALUE)
+    points = np.nan_to_num(as_points(columns, values))
     scans: dict[str | None, dict[float, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row in np.argsort(times, kind="stable").tolist():
         scans[samples[row][2]][times[row]].append(row)

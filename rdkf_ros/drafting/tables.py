@@ -62,7 +62,10 @@ def add_table(draft: Draft, path: Path, node: str | None = None) -> None:
         for role, header in layout.headers.items():
             if draft.columns.setdefault(role, header) != header:
                 draft.questions.append(f"the tables' {role} columns differ; give them one header")
-    if any(source.kind == "camera" for source in draft.sources) and CHECK_AXES not in draft.questions:
+    if (
+        any(source.kind == "camera" for source in draft.sources)
+        and CHECK_AXES not in draft.questions
+    ):
         draft.questions.append(CHECK_AXES)
     draft.questions += [*layout.questions, *_time_questions(table, draft.sources[first:])]
     used = table.used_columns()
@@ -124,7 +127,8 @@ class _Finder:
         self._noisy[form].append(has_noise)
         for role in POSE_ROLES if {"range", "bearing"} & set(form) else ():
             # Beside a range, an x and a y that never change are the anchor's too.
-            if name := next(filter(self._is_filled, (role, role.removeprefix("sensor_"))), ""):
+            names = [role] if role == "sensor_yaw" else [role, role[-1]]
+            if name := next(filter(self._is_filled, names), ""):
                 self._poses[name].add(table.number(self._column(name)))
         if "u" in form and self._is_filled("width") and self._is_filled("height"):
             width, height = (table.number(self._column(name)) for name in ("width", "height"))
@@ -141,9 +145,11 @@ class _Finder:
             source.notes.append("The column is taken as a range; if it is none, delete this node.")
         if self._is_tall and np.mean(self._is_tall) > 0.5:
             source.keys["point"] = "bottom"
-        names = dict(zip(form, self._names[form], strict=True))
-        units = {role: self._table.unit(name) for role, name in names.items()}
-        settle_pose(source, self._poses, units, "columns")
+        table, columns = self._table, zip(form, self._names[form], strict=True)
+        names = {
+            role: (table.header[table.index(name)], table.unit(name)) for role, name in columns
+        }
+        settle_pose(source, self._poses, names, "columns")
         return source
 
     def _column(self, name: str) -> str:

@@ -80,11 +80,30 @@ def draft_from(survey: Survey) -> Draft:
     for stream in streams:
         if "/" in stream.message_type:
             add_custom(draft, stream, trees)
+    draft.questions += _frames_as_names(draft, feeds)
     place_targets(draft, cameras)
     add_tf_targets(draft, links)
     for topic, kind in sorted(survey.other_topics.items()):
         draft.left_out.append(f"{quote(topic)}: no sensor reads a {quote(kind)}")
     return draft
+
+
+def _frames_as_names(draft: Draft, feeds: list[_Feed]) -> list[str]:
+    """Some drivers put the target's name in `frame_id`, or give each tag a topic."""
+    cure = "if those name targets, give a sensor `fields` with `target: header.frame_id`"
+    unplaced = (f for f in feeds if f.form == "point" and not f.tree.knows(f.place))
+    topics = Counter(feed.stream.topic for feed in unplaced)
+    found = [f"{quote(t)} has {n} frames that tf lacks; {cure}" for t, n in topics.items() if n > 1]
+    ranging = [source for source in draft.sources if source.kind == "range"]
+    frames = Counter(
+        s.keys["frame_id"] for s in ranging if "frame_id" in s.keys and "message" in s.keys
+    )
+    if frames and max(frames.values()) > 1:
+        found.append(
+            f"several topics have ranges in the same frames, as with several tags; {cure}. If the "
+            "topics do, keep the nodes of one"
+        )
+    return found
 
 
 def _by_name(draft: Draft, streams: list[Stream]) -> list[Stream]:
@@ -104,16 +123,21 @@ def _feeds(draft: Draft, stream: Stream, trees: Trees, infos: list[Stream]) -> l
     detections, why = DetectionReader(Sensor()), ""
     found: dict[str, list[tuple[int, Reading]]] = defaultdict(list)
     is_detector = stream.message_type.startswith("Detection")
+    # Several robots may share a topic of odometry.
+    has_children = len({getattr(m, "child_frame_id", "") for _, m in stream.samples}) > 1
     for _, message in stream.samples if is_detector else ():  # It learns the driver's ways first.
         detections.read(message)
     for time, message in stream.samples:
         scans = detections.read(message) if is_detector else {stream.frame_id: readings_of(message)}
+        child = (
+            message.child_frame_id if stream.message_type == "Odometry" and has_children else None
+        )
         for frame, items in scans.items():
             for item in [items] if isinstance(items, Refusal) else items:
                 if isinstance(item, Refusal):
                     why = f": {item}"
                 elif not item.is_zero and np.isfinite(item.values[:2]).all():
-                    found[frame].append((time, item))
+                    found[frame].append((time, item._replace(target=child or item.target)))
     if not found:
         draft.left_out.append(f"{quote(stream.topic)}: its first messages hold no measurement{why}")
     feeds = []
@@ -176,6 +200,11 @@ def _fill(draft: Draft, source: Source, feed: _Feed) -> None:
         if source.has_noise and not any(c is not None and is_covariance(c) for c in covariances):
             source.columns = ("x", "y")
             source.samples = [(time, values[:2], name) for time, values, name in source.samples]
+    if feed.stream.message_type == "Odometry" and len(source.names) > 1:
+        source.keys["fields"] = {a: f"pose.pose.position.{a}" for a in "xyz"} | {
+            "target": "child_frame_id"
+        }
+        source.has_noise = False
     if feed.has_class_ids:
         source.drop_names(CLASS_IDS)
     if form in _COLUMNS and not (is_own_frame and feed.root == draft.frame):

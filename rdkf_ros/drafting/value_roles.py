@@ -75,10 +75,15 @@ def find_time(sheet: Sheet, roles: Roles) -> None:
         values, is_named = sheet.finite(k), has_word(sheet.words[k], _TIME)
         if not sheet.is_numeric(k):
             ranks |= {k: (True, is_named, True)} if _is_date(sheet.cells[k][:1]) else {}
-        elif len(set(values)) > 1 and (is_named or np.mean(np.diff(values) < 0) < 0.05):
-            is_count = sheet.is_whole(k) and np.median(np.diff(np.unique(values))) == 1
-            is_unix = _unix_unit(values) is not None and len(set(values)) > 0.1 * sheet.size**0.5
-            if is_named or not sheet.is_discrete(k):
+        elif is_named or (len(set(values)) > 1 and np.mean(np.diff(values) < 0) < 0.05):
+            steps = np.diff(np.unique(values))
+            is_count = not len(steps) or (sheet.is_whole(k) and np.median(steps) == 1)
+            is_unix = (
+                _unix_unit(values) is not None
+                and len(steps) > 0
+                and (is_named or np.ptp(values) < np.median(values) / 100)
+            )
+            if is_named or is_unix or not sheet.is_discrete(k):
                 ranks[k] = is_unix, is_named, not is_count
     if not ranks:
         return
@@ -90,7 +95,10 @@ def find_time(sheet: Sheet, roles: Roles) -> None:
     if sheet.is_numeric(column) and not parse_column(sheet.header[column]).unit:
         unit = _unix_unit(sheet.finite(column))
         unit = _unit_word(sheet.words[column], "time") if unit is None else unit
-        roles.units |= {"time": unit} if unit else {}
+        is_plain = unit == "ns" and _unix_unit(
+            sheet.finite(column)
+        )  # A table reads those as they are.
+        roles.units |= {"time": unit} if unit and not is_plain else {}
 
 
 def _is_date(cells: list[str]) -> bool:

@@ -27,10 +27,15 @@ def has_own_fields(sensor: Sensor, message: Any) -> bool:
 
 def field_scans(sensor: Sensor, message: Any) -> Iterator[tuple[str | None, Scan]]:
     """Each scan, with the name of who measured it. That is None for a message that does not fit."""
-    stamp, frame = stamp_ns(message), frame_of(message)
+    paths = {role: field.path for role, field in sensor.fields.items()}
+    # A `frame_id` that is read as a name is no frame.
+    stamp, frame = (
+        stamp_ns(message),
+        "" if "header.frame_id" in paths.values() else frame_of(message),
+    )
     found: dict[tuple[str, int], list[Reading | Refusal]] = {}
     try:
-        for row in rows_of(message, {role: field.path for role, field in sensor.fields.items()}):
+        for row in rows_of(message, paths):
             name = text_of(row["sensor"]).lstrip("/") if "sensor" in row else frame
             time = _time_ns(sensor, row["time"]) if "time" in row else stamp
             found.setdefault((name, time), []).append(_reading(sensor, row))

@@ -185,7 +185,7 @@ class _SensorReader:
 
 def _read_rows(recording: Recording, table: Table) -> None:
     network, column = recording.network, "sensor" if table.has("sensor") else "frame_id"
-    known = {s.frame_id: name for name, s in network.sensors.items() if s.frame_id}
+    known = {s.frame_id: name for name, s in network.sensors.items() if s.frame_id is not None}
     known |= {name: name for name in network.sensors}
     readers: dict[str, _SensorReader] = {}
     for _ in table.rows(has_one_target=not network.has_many_targets):

@@ -62,11 +62,13 @@ def _hops(points: Floats) -> bool:
     spreads = np.linalg.svd(steps - steps.mean(axis=0), compute_uv=False)
     size = int((spreads >= 0.3 * spreads[0]).sum())
     for memory in (memory for memory in MEMORIES if 4 * memory <= len(points)):
+        # A path that loops comes back to old samples too, but by short steps.
+        shortest = max(SHORTEST, extent / 5 if memory > MEMORIES[0] else 0.0)
+        if np.mean(leaps[memory:] > shortest) <= HOPS:
+            continue
         nearest = _nearest(points, memory)
         sigma = max(float(np.median(nearest)), resolution(points)) / _of_noise(memory, size)
-        # A path that loops comes back to old samples too, but by short steps.
-        shortest = max(SHORTEST, HOP_SIGMAS * sigma, extent / 5 if memory > MEMORIES[0] else 0.0)
-        is_hop = leaps[memory:] > shortest
+        is_hop = leaps[memory:] > max(shortest, HOP_SIGMAS * sigma)
         usual = NEARER * max(float(np.quantile(nearest, 0.75)), resolution(points))
         lands = nearest[is_hop] < np.minimum(leaps[memory:][is_hop] / NEARER, usual)
         if is_hop.mean() > HOPS and len(lands) >= FEWEST / 3 and lands.mean() > LANDINGS:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rdkf_ros.offline.inputs.hopping import WINDOW, as_points, hops
 from rdkf_ros.offline.inputs.recording import Recording
+from rdkf_ros.sensors.sensor import Measurement
 
 LOOKS = 10  # At so many windows of each sensor, spread over the recording.
 
@@ -15,22 +16,25 @@ def hopping_sensors(recording: Recording) -> list[str]:
     network, found = recording.network, dict[str, None]()
     stride = len(recording.measurements) // (LOOKS * WINDOW * len(network.sensors) or 1) + 1
     counts: dict[str, int] = defaultdict(int)
-    windows: dict[str, dict[int, list[float] | None]] = defaultdict(dict)
+    windows: dict[str, dict[int, Measurement | None]] = defaultdict(dict)
 
     def judge(name: str) -> None:
-        rows = list(filter(None, windows.pop(name).values()))
+        items = list(filter(None, windows.pop(name).values()))
+        rows = [item.values.tolist() for item in items]
         columns = network.sensors[name].columns
         # Degrees that are taken as radians hop too, and have a warning of their own.
         if "bearing" in columns and any(abs(row[columns.index("bearing")]) > 7 for row in rows):
             return
         if rows and hops(as_points(columns, np.array(rows))):
-            found[name] = None
+            # One node may also stand for several anchors, whose places come with their rows.
+            places = [item.sensor_position for item in items if item.sensor_position is not None]
+            found.update({} if places and hops(np.array(places)) else {name: None})
 
     for time, (name, item) in recording.measurements if not network.has_many_targets else ():
         counts[name] += 1
         if not item.is_zero and name not in found and counts[name] // WINDOW % stride == 0:
             window = windows[name]
-            window[time] = None if time in window else item.values.tolist()
+            window[time] = None if time in window else item
             if len(window) == WINDOW - 1:
                 judge(name)
     for name in list(windows):

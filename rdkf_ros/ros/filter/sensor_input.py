@@ -51,7 +51,7 @@ class SensorInput:
         self.received = self.unstamped = 0
         self.clock_offset: float | None = None
         self._frames = FrameFinder(node, network.frame, sensor.tf_namespace)
-        self._bursts, self._names, self._lacks_frame = Bursts(sensor), Lookalikes(), False
+        self._bursts, self._names = Bursts(sensor), Lookalikes()
         many = network.has_many_targets
         info = self._unlatched_info = info_topic(sensor, self.topic)
         self._reader = SensorReader(
@@ -90,9 +90,6 @@ class SensorInput:
     def look_for_publisher(self, now: float) -> Refusal | None:
         """While nothing arrives, take the type of whoever publishes, or say why it will not do."""
         self._look_for_latched_info()
-        if self._lacks_frame or (self._sensor.tf and not self._reader.has_matched):
-            self._frames.look_elsewhere()
-        self._lacks_frame = False
         is_quiet, self._heard_before = self._heard == self._heard_before, self._heard
         if not is_quiet:
             self._last_offer = now
@@ -101,7 +98,8 @@ class SensorInput:
         if offered or self._last_offer is None:
             self._last_offer = now
         if now - self._last_offer > ABSENT_SECONDS:
-            return Refusal("no_publisher", f"nobody publishes {self.topic}{self._frames.hint}")
+            hint = self._frames.hint() if self._sensor.tf else ""
+            return Refusal("no_publisher", f"nobody publishes {self.topic}{hint}")
         if not offered or self._type in offered or self._sensor.tf:
             return None
         for name in offered:
@@ -132,7 +130,7 @@ class SensorInput:
 
     def _frame_fault(self) -> Refusal | None:
         if self._heard >= UNMATCHED_MESSAGES and (fault := self._reader.mismatch()):
-            return Refusal("no_match", f"{self.topic}: {fault}{self._frames.hint}")
+            return Refusal("no_match", f"{self.topic}: {fault}{self._frames.hint()}")
         if self._names.warnings:
             return Refusal("similar_names", f"{self.topic}: {self._names.warnings[0]}")
         if self._reader.camera and (doubts := self._reader.camera.doubts()):
@@ -180,5 +178,4 @@ class SensorInput:
             ):
                 self._awaiting_tf.append((scan, stamp))
             else:
-                self._lacks_frame |= item.reason == "frame"
                 self._refusals.add(item)

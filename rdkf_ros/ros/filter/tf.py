@@ -1,6 +1,8 @@
 """All use of tf2, which only a full installation of ROS 2 has."""
 
+import math
 from collections.abc import Callable
+from time import monotonic
 from typing import Any
 
 from geometry_msgs.msg import TransformStamped
@@ -23,6 +25,7 @@ except ImportError:
 
 HAS_TF2 = tf2_ros is not None
 QUEUE = 256
+LOOK_EVERY = 1.0  # Seconds between looks at all topics, while a transform is missing.
 AUTHORITY = "default_authority"  # What tf2's messages call a publisher, which rclpy cannot name.
 
 Listener = Callable[[Any], None]
@@ -33,7 +36,7 @@ class FrameFinder:
 
     def __init__(self, node: Node, frame: str, namespace: str | None = None) -> None:
         self._node, self._frame, self._namespace = node, frame, namespace or ""
-        self.hint = ""  # Of other namespaces that have tf.
+        self._looked, self._hint = -math.inf, ""
         self._buffer: Any = None
         self._static: dict[str, TransformStamped] = {}
 
@@ -64,12 +67,14 @@ class FrameFinder:
         self._node.create_subscription(TFMessage, static, hear_static, latched)
         return self._node.create_subscription(TFMessage, moving, hear_moving, best_effort(QUEUE))
 
-    def look_elsewhere(self) -> None:
-        if self.is_listening:
+    def hint(self) -> str:
+        """The end of a message, if there is tf under other namespaces."""
+        if self.is_listening and (now := monotonic()) > self._looked + LOOK_EVERY:
             topics = self._node.get_topic_names_and_types()
             found = {namespace_of(topic) for topic, kinds in topics if TF_TYPE in kinds}
-            own = self._node.resolve_topic_name(tf_topics(self._namespace)[0])
-            self.hint = elsewhere({name for name in found if name}, namespace_of(own))
+            own = namespace_of(self._node.resolve_topic_name(tf_topics(self._namespace)[0]))
+            self._looked, self._hint = now, elsewhere({name for name in found if name}, own)
+        return self._hint
 
     def find(self, source: str, time_ns: int) -> Mount | str:
         if not HAS_TF2:
@@ -80,7 +85,7 @@ class FrameFinder:
             time = Time(nanoseconds=time_ns)
             return mount_of(self._buffer.lookup_transform_core(self._frame, source, time))
         except (tf2_ros.TransformException, ValueError) as error:
-            return f"tf2 has no transform ({str(error).strip()}){self.hint}"
+            return f"tf2 has no transform ({str(error).strip()}){self.hint()}"
 
     def forget(self) -> None:
         """After a jump back, tf2 would refuse all new transforms as old.
