@@ -84,7 +84,7 @@ def find_time(sheet: Sheet, roles: Roles) -> None:
                 and (is_named or np.ptp(values) < np.median(values) / 100)
             )
             if is_named or is_unix or not sheet.is_discrete(k):
-                ranks[k] = is_unix, is_named, not is_count
+                ranks[k] = bool(is_unix), is_named, not is_count
     if not ranks:
         return
     column = max(ranks, key=ranks.__getitem__)
