@@ -116,6 +116,22 @@ def test_targets_that_follow_one_another_are_named(tmp_path, capsys):
     )
 
 
+@pytest.mark.parametrize("sigma", [0.002, 0.5])
+def test_rounded_times_do_not_make_several_targets(tmp_path, capsys, sigma):
+    network, text, _ = draft(capsys, tmp_path, "time,x,y", TIMES // 1, *noisy(PATH, sigma).T)
+    assert (network.has_many_targets, "If the times are rounded" in text) == (False, True)
+
+
+def test_two_who_walk_side_by_side_are_two(tmp_path, capsys):
+    seen = noisy(np.stack([PATH, np.add(PATH, [0.5, 0])], axis=1).reshape(-1, 2), 0.08)
+    assert draft(capsys, tmp_path, "time,x,y", TIMES.repeat(2), *seen.T)[0].has_many_targets
+
+
+def test_rows_that_repeat_do_not_make_several_targets(tmp_path, capsys):
+    seen = noisy(PATH, 0.05).repeat(2, axis=0)
+    assert not draft(capsys, tmp_path, "time,x,y", TIMES.repeat(2), *seen.T)[0].has_many_targets
+
+
 def test_messages_in_bursts_become_scans(tmp_path, capsys):
     times = UNIX + TIMES.repeat(3) + np.tile([0, 0.002, 0.005], 150)
     network, text, replay = draft(capsys, tmp_path, "time,x,y", times, *SEEN.T)

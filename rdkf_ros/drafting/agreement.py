@@ -20,7 +20,7 @@ MOST_SENSORS, MOST_SCANS, COMPARED = 12, 5000, 600
 # Noise alone gives a variance up to this many times the expected one.
 CHANCE = 1.5
 # Nameless detections are of the same target if they are so many times nearer than two of a scan.
-NEARER = 3.0
+NEARER = 2.0
 
 Point = tuple[Floats, str | None]  # With NaN on an axis that is not measured, and its name.
 

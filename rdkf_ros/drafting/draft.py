@@ -34,6 +34,7 @@ class Source:
     has_noise: bool = False  # Whether its measurements bring a covariance that can be used.
     is_in_frame: bool = True  # Whether `samples` are in the network's frame.
     is_geodetic: bool = False
+    repeats_its_target: bool = False  # Whether the samples of one stamp are all of one target.
     notes: list[str] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)  # What only the user can know.
     later_names: set[str] = field(default_factory=set)  # Of targets, also beyond `samples`.

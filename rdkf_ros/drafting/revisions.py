@@ -1,6 +1,8 @@
 """What a draft must change, or ask, where its sensors disagree."""
 
+from collections import Counter
 from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -23,10 +25,14 @@ APART_SHARE = 0.25  # From this share on they see different things, and no `sigm
 def revise_targets(draft: Draft, recording: Recording) -> None:
     """From the whole recording, of which the draft has seen only the start."""
     if not draft.many:
-        for name in (name for name, s in recording.network.sensors.items() if s.kind != "range"):
-            times = (time for time, (own, _) in recording.measurements if own == name)
-            if not draft.many and is_often(sum(1 for _ in scan) > 1 for _, scan in groupby(times)):
-                draft.many = f"{name} sees several at once."
+        crowded = {s.name: bytearray() for s in draft.sources if not s.repeats_its_target}
+        for _, items in groupby(recording.measurements, key=itemgetter(0)):
+            counts = Counter(name for name, _ in {(n, m.values.tobytes()) for _, (n, m) in items})
+            for name in counts.keys() & crowded.keys():
+                crowded[name].append(counts[name] > 1)
+        names = [name for name, flags in crowded.items() if is_often(map(bool, flags))]
+        names = [name for name in names if recording.network.sensors[name].kind != "range"]
+        draft.many = next((f"{name} sees several at once." for name in names), None)
         return
     sources = {source.name: source for source in draft.sources}
     sensors = positions_seen(recording)

@@ -3,21 +3,25 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.drafting.draft import Draft, Source
 from rdkf_ros.drafting.sigmas import sigmas_of
 from rdkf_ros.filtering.model import NANOSECONDS
-from rdkf_ros.offline.inputs.hopping import as_points, hops
+from rdkf_ros.offline.inputs.hopping import WINDOW, as_points, hops
 from rdkf_ros.sensors.bursts import Bursts
 from rdkf_ros.sensors.detections import REPEATING, RUN
-from rdkf_ros.sensors.sensor import Sensor
+from rdkf_ros.sensors.sensor import LARGEST_VALUE, Sensor
 
 CLASS_IDS = "Its ids repeat within a scan, so they are classes and no names."
 MOST_NAMES = 4  # Of a source's targets, so many are checked for hops.
+# A row of one target is about as near to another of its scan as to one of the next. Two who walk
+# side by side are over this many times as far.
+TOGETHER = 2.0
 # A σ beyond these may be a target that stands still, but is more likely a crowd.
 WIDE = {"bearing": 0.2, "u": 30.0, "x": 1.0, "range": 1.0}
 _TELL = "Name the column or the field that tells them apart, in `columns` or `fields`"
@@ -25,6 +29,15 @@ _TELL = "Name the column or the field that tells them apart, in `columns` or `fi
 
 def settle_source(source: Source) -> None:
     """Mend a source whose series holds several targets, or else ask."""
+    if _is_crowded(source) and _repeats_its_target(source):
+        source.repeats_its_target = True
+        source.questions.append(
+            "its rows that share a time lie together, so they are taken as one target, of which "
+            "one row is used. If the times are rounded, or the rows are several sensors', name a "
+            "finer `time` or the `sensor` in `columns`; if they are several targets, write "
+            "`targets: many`"
+        )
+        return
     if source.names and source.kind != "range" and _names_repeat(source):
         source.drop_names(CLASS_IDS)
     if _hops(source) and source.kind != "range" and (burst := _burst(source)):
@@ -41,7 +54,11 @@ def settle_source(source: Source) -> None:
 def why_many(draft: Draft) -> str | None:
     if len(names := set().union(*(source.names for source in draft.sources))) > 1:
         return f"At least {len(names)} are named."
-    crowded = (s.name for s in draft.sources if s.kind != "range" and _is_crowded(s))
+    crowded = (
+        s.name
+        for s in draft.sources
+        if s.kind != "range" and not s.repeats_its_target and _is_crowded(s)
+    )
     return next((f"{name} sees several at once." for name in crowded), None)
 
 
@@ -66,6 +83,20 @@ def _is_crowded(source: Source) -> bool:
     """Whether a scan often has several places, if need be under one name."""
     names = ([name for _, name in scan] for scan in _scans(source))
     return is_often(len(set(own)) < len(own) for own in names)
+
+
+def _repeats_its_target(source: Source) -> bool:
+    """Whether a row is no further from others of its scan than noise or motion would take it."""
+    name = source.samples[0][2]
+    own = sorted((s for s in source.samples if s[2] == name), key=lambda sample: sample[0])[:WINDOW]
+    points = np.nan_to_num(as_points(source.columns, np.array([values for _, values, _ in own])))
+    starts = np.flatnonzero(np.diff([time for time, *_ in own])) + 1
+    scans = np.split(points.clip(-LARGEST_VALUE, LARGEST_VALUE), starts)
+    within = [gap for scan in scans if len(scan) > 1 for gap in np.sort(cdist(scan, scan))[:, 1]]
+    if len(scans) < RUN or len(within) < RUN or hops(points):
+        return False
+    onward = np.concatenate([cdist(*pair).min(axis=1) for pair in pairwise(scans)])
+    return bool(np.median(within) < TOGETHER * np.median(onward))
 
 
 def _names_repeat(source: Source) -> bool:
