@@ -6,7 +6,10 @@ from drafts import PATH, TIMES, UNIX, WALKS, drafted, noisy, scored, table
 from made_up_bags import network_file
 from support import rdkf, write
 
+from rdkf_ros.drafting.draft import Draft
+from rdkf_ros.drafting.tables import add_table
 from rdkf_ros.offline.inputs.hopping import hops
+from rdkf_ros.simulation.random_logs import random_log
 
 SEEN = noisy(WALKS.reshape(-1, 2), 0.05)
 ANCHORS = np.array([[0, 0], [14, 0], [14, 12], [0, 12]])
@@ -122,6 +125,19 @@ def test_rounded_times_do_not_make_several_targets(tmp_path, capsys, sigma):
     assert (network.has_many_targets, "If the times are rounded" in text) == (False, True)
 
 
+def test_a_flag_does_not_split_a_crowd_into_sensors(tmp_path, capsys):
+    random = np.random.default_rng(0)
+    seen = noisy((random.uniform(0, 60, (20, 2)) + PATH[:30, None]).reshape(-1, 2), 0.05)
+    columns = TIMES[:30].repeat(20), random.integers(2, size=600), *seen.T
+    assert draft(capsys, tmp_path, "time,k,x,y", *columns)[0].names == ("log",)
+
+
+def test_scans_that_have_each_target_twice_are_asked_about(tmp_path, capsys):
+    seen = noisy(np.tile(WALKS, (1, 2, 1)).reshape(-1, 2), 0.05)
+    text = draft(capsys, tmp_path, "time,x,y", TIMES.repeat(6), *seen.T)[1]
+    assert "a scan has each more than once" in text
+
+
 def test_two_who_walk_side_by_side_are_two(tmp_path, capsys):
     seen = noisy(np.stack([PATH, np.add(PATH, [0.5, 0])], axis=1).reshape(-1, 2), 0.08)
     assert draft(capsys, tmp_path, "time,x,y", TIMES.repeat(2), *seen.T)[0].has_many_targets
@@ -208,3 +224,14 @@ def test_names_that_look_alike_are_pointed_out(tmp_path, capsys, names, how):
     _, text, replay = draft(capsys, tmp_path, "time,target,x,y", *columns)
     assert text.count(f"differ only in {how}") == 1
     assert f"differ only in {how}" in rdkf(capsys, *replay)[2]
+
+
+def test_random_logs_get_their_sensors_and_their_targets(tmp_path):
+    logs = [log for log in map(random_log, range(16)) if log.unknowable <= {"pose"}]
+    for log in logs:
+        found = Draft()
+        add_table(found, write(tmp_path, "\n".join(map(",".join, log.table)), "log.csv"))
+        nodes = set(log.network["nodes"]) if len(log.network["nodes"]) > 1 else {"log"}
+        assert {source.name for source in found.sources} == nodes
+        assert bool(found.sources[0].names) == (log.naming == "named")
+    assert len({log.kind for log in logs}) == 6

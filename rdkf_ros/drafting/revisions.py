@@ -63,15 +63,13 @@ def revise_noise(draft: Draft, recording: Recording) -> None:
 
 
 def revise_by_run(draft: Draft, monitors: list[SensorMonitor]) -> None:
-    """By the noise that the nodes learnt. Ranges and rays cannot be compared with each other, so
-    their mean misses of the track count too."""
+    """By the noise that the nodes learnt, and by each sensor's mean miss of the track."""
     sources = {source.name: source for source in draft.sources}
     for monitor in monitors:
         source, factor = sources[monitor.name], monitor.noise_factor
         if source.has_noise or monitor.is_mostly_refused:
             continue
-        if not (source.kind == "position" or source.raised):
-            factor *= np.hypot(1, np.abs(monitor.mean_miss or 0.0).max() / monitor.sigma)
+        factor *= np.hypot(1, np.abs(monitor.mean_miss or 0.0).max() / monitor.sigma)
         if factor > WORTH**2:
             widen(source, factor)
 

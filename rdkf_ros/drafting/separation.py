@@ -55,8 +55,10 @@ class Separation:
         for _ in range(min(2 * len(np.unique(labels)), 50)):
             rows = np.where(rows < 0, -1, before[rows])
             others = np.fmin(others, self._distances(np.where(labels[rows] == labels, -1, rows)))
-        usual = np.nanmedian(steps)
-        return bool(np.mean(steps > NEARER * np.maximum(others, usual)) > SWAPS)
+        is_leap = steps > NEARER * np.nanmedian(steps)
+        count = np.count_nonzero(is_leap & (steps > NEARER * others))
+        # In a crowd, some wild values land on another target too.
+        return bool(count > max(SWAPS * len(steps), np.count_nonzero(is_leap) / 3))
 
     def regularity(self, labels: Ints) -> float:
         """The least share of a label's gaps that are of its usual length."""
@@ -81,7 +83,11 @@ class Separation:
             across = self._nearest(groups[pair[0]], groups[pair[1]], -reach, reach)
             # Labels that follow one another, as a battery's levels do, meet only at their ends.
             if len(across) > min(len(groups[pair[0]]), COMPARED) / 4:
-                found.append(np.median(across) / max(steps[k] for k in pair))
+                ratio = np.median(across) / max(steps[k] for k in pair)
+                # A flag that splits a crowd leaves others' rows no nearer than a label's own.
+                own = self._nearest(groups[pair[0]], groups[pair[0]], -reach, reach)
+                if ratio > NEARER or len(own) < FEWEST or np.median(across) < np.median(own) / 2:
+                    found.append(ratio)
         return float(np.median(found)) if found else None
 
     def move_as_one(self, labels: Ints, base: Ints) -> bool:
@@ -102,8 +108,8 @@ class Separation:
         found, times = [], self._times[others]
         for row in rows[:: len(rows) // COMPARED + 1]:
             first, last = np.searchsorted(times, self._times[row] + np.array([start, end]))
-            if last > first:
-                found.append(np.min(_lengths(self._points[others[first:last]] - self._points[row])))
+            if len(near := others[first:last][others[first:last] != row]):
+                found.append(np.min(_lengths(self._points[near] - self._points[row])))
         return [float(length) + self._floor for length in found if np.isfinite(length)]
 
     def _changes(self, labels: Ints, base: Ints) -> Floats:

@@ -29,7 +29,7 @@ _TELL = "Name the column or the field that tells them apart, in `columns` or `fi
 
 def settle_source(source: Source) -> None:
     """Mend a source whose series holds several targets, or else ask."""
-    if _is_crowded(source) and _repeats_its_target(source):
+    if _is_crowded(source) and _copies(source) == "one":
         source.repeats_its_target = True
         source.questions.append(
             "its rows that share a time lie together, so they are taken as one target, of which "
@@ -46,6 +46,11 @@ def settle_source(source: Source) -> None:
             source.drop_names(CLASS_IDS)
     if _hops(source) or (source.kind == "range" and _is_crowded(source)):
         source.questions.append(f"its values hop between places, as several targets' do. {_TELL}")
+    elif _is_crowded(source) and _copies(source) == "several":
+        source.questions.append(
+            "it mixes several targets, and a scan has each more than once. If the rows are several "
+            "sensors', name the `sensor` in `columns`"
+        )
     elif _fills_the_scene(source):
         cause = "either its target stands still, or it mixes several targets"
         source.questions.append(f"its `sigma` is as large as the scene: {cause}. {_TELL}")
@@ -85,18 +90,24 @@ def _is_crowded(source: Source) -> bool:
     return is_often(len(set(own)) < len(own) for own in names)
 
 
-def _repeats_its_target(source: Source) -> bool:
-    """Whether a row is no further from others of its scan than noise or motion would take it."""
+def _copies(source: Source) -> str | None:
+    """Whether scans repeat "one" target or "several": their rows lie as close as noise would."""
     name = source.samples[0][2]
     own = sorted((s for s in source.samples if s[2] == name), key=lambda sample: sample[0])[:WINDOW]
     points = np.nan_to_num(as_points(source.columns, np.array([values for _, values, _ in own])))
     starts = np.flatnonzero(np.diff([time for time, *_ in own])) + 1
     scans = np.split(points.clip(-LARGEST_VALUE, LARGEST_VALUE), starts)
     within = [gap for scan in scans if len(scan) > 1 for gap in np.sort(cdist(scan, scan))[:, 1]]
-    if len(scans) < RUN or len(within) < RUN or hops(points):
-        return False
+    if len(scans) < RUN or len(within) < RUN:
+        return None
     onward = np.concatenate([cdist(*pair).min(axis=1) for pair in pairwise(scans)])
-    return bool(np.median(within) < TOGETHER * np.median(onward))
+    if not np.median(within) < TOGETHER * np.median(onward):
+        return None
+    widths = [cdist(scan, scan).max() for scan in scans]
+    # False alarms lie as near to each other as to those of the next scan, but fill the scene.
+    if np.median(widths) > 10 * np.median(within) * math.sqrt(np.median(list(map(len, scans)))):
+        return "several"
+    return None if hops(points) else "one"
 
 
 def _names_repeat(source: Source) -> bool:
