@@ -1,11 +1,11 @@
 """`rdkf init` on recordings."""
 
 import json
-import shlex
 from types import SimpleNamespace as Fields
 
 import numpy as np
 import pytest
+from drafts import PATH, TIMES, drafted, noisy, table
 from support import rdkf, write
 
 from rdkf_ros import load_network
@@ -14,26 +14,6 @@ from rdkf_ros.drafting.text import network_text
 from rdkf_ros.drafting.topics import draft_from
 from rdkf_ros.offline.inputs.sources import load_recording
 from rdkf_ros.sensors.survey import Survey
-
-TIMES = np.arange(150) / 10
-PATH = np.c_[5 + 3 * np.cos(TIMES / 3), 4 + 3 * np.sin(TIMES / 3)]
-
-
-def table(header, *columns):
-    return "\n".join([header, *(",".join(map(str, row)) for row in zip(*columns, strict=True))])
-
-
-def noisy(values, sigma, seed=0):
-    return values + np.random.default_rng(seed).normal(0, sigma, values.shape)
-
-
-def drafted(capsys, folder, *inputs):
-    """The network, its text, and the arguments of the command that the text suggests."""
-    status, out, err = rdkf(capsys, "init", *inputs)
-    assert status == 0, err
-    path = write(folder, out)
-    words = shlex.split(out.splitlines()[1].partition("rdkf ")[2])
-    return load_network(path), out, [words[0], path, *words[2:-1], folder / "results"]
 
 
 def test_the_noise_is_found_at_any_rate_and_speed():
@@ -46,6 +26,13 @@ def test_the_noise_is_found_at_any_rate_and_speed():
         values[random.choice(300, 3)] += 100 * sigma
         ratios.append(estimate_sigma(times + 1.7e9, values) / sigma)
     assert 0.7 < min(ratios) < max(ratios) < 1.4
+
+
+def test_the_noise_is_found_among_many_wild_values():
+    for seed in range(20):
+        random = np.random.default_rng(seed)
+        errors = random.normal(0, np.where(random.random(600) < 0.2, 5, 0.05))
+        assert estimate_sigma(np.arange(600.0), errors) == pytest.approx(0.05, rel=0.6)
 
 
 def test_from_a_table_to_a_track_whatever_the_sensors_are_called(tmp_path, capsys):

@@ -58,21 +58,29 @@ class Scan(NamedTuple):
 
 
 def types_for(sensor: Sensor) -> list[str]:
-    """The full names of the message types that a sensor can read."""
+    """The full names of the types that a sensor can read. With `fields` it can read any."""
     names = [sensor.message_type] if sensor.message_type else sensor.model.messages
     return [MESSAGE_TYPES[name] for name in names]
 
 
+def can_read(sensor: Sensor, kind: str) -> bool:
+    return kind in types_for(sensor) or (bool(sensor.fields) and not sensor.message_type)
+
+
+def wrong_type(sensor: Sensor, topic: str, kind: str) -> str:
+    cure = "" if kind in SHORT_NAMES else "; the sensor's `fields` read any other type"
+    cure = "; for a tf frame, give its name and no topic" if kind == TF_TYPE else cure
+    return f"{topic} is a {kind}, and must be one of {', '.join(types_for(sensor))}{cure}"
+
+
 def stamp_ns(message: Any) -> int:
-    stamp = message.header.stamp
-    return int(stamp.sec) * NANOSECONDS + int(stamp.nanosec)
+    """0 for a custom message without a header."""
+    stamp = getattr(getattr(message, "header", None), "stamp", None)
+    return 0 if stamp is None else int(stamp.sec) * NANOSECONDS + int(stamp.nanosec)
 
 
 def frame_of(message: Any) -> str:
-    frame = message.header.frame_id
-    if not frame and len(getattr(message, "detections", ())):
-        frame = message.detections[0].header.frame_id
-    return frame.lstrip("/")
+    return getattr(getattr(message, "header", None), "frame_id", "").lstrip("/")
 
 
 def vector_of(vector: Any) -> Floats:
