@@ -50,13 +50,16 @@ def main(parts, names):
     print(f"| recording | unrounded | rounded | of the bytes | longest | within {LORA} | longest |")
     for name in names:
         tally, cells = Tally(), [""] * 6
-        cells[1] = f"{figure(name, counts_bytes=True):.3f}"
+        cells[1] = f"{figure(name, counts_bytes=True, rounds=True):.3f}"
         cells[2:4] = f"{sum(tally.sizes) / tally.released:.0%}", str(max(tally.sizes))
         if "rounding" in parts:
-            cells[0] = f"{figure(name, rounds=False):.3f}"
+            cells[0] = f"{figure(name):.3f}"
         if "bounded" in parts:
             tally = Tally()
-            cells[4:] = f"{figure(name, LORA, counts_bytes=True):.3f}", str(max(tally.sizes))
+            cells[4:] = (
+                f"{figure(name, LORA, counts_bytes=True, rounds=True):.3f}",
+                str(max(tally.sizes)),
+            )
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 

@@ -283,7 +283,7 @@ def test_separate_nodes_equal_the_batched_network(late):
 
     network = ring(camera(), None, camera("x"), None, camera("y"))
     rows = sense(network, path, np.r_[0:9:0.13, 25:28:0.13].round(3))
-    expected = run(network, rows, radio=Radio(delay=late / 10))
+    expected = run(network, rows, radio=Radio(delay=late / 10), rounds=True)
     nodes, history = {name: NodeFilter(network, name) for name in network.names}, []
     for k, now in enumerate(expected.times):
         for time, name, values in rows:

@@ -64,7 +64,10 @@ def assert_same_tracks(found, expected):
 @each_kind
 @pytest.mark.parametrize("late", [0, 2])
 def test_separate_nodes_equal_the_batched_network(kind, late):
-    found, expected = apart(kind, late), run(*scene(kind), radio=Radio(delay=late / 10))
+    found, expected = (
+        apart(kind, late),
+        run(*scene(kind), radio=Radio(delay=late / 10), rounds=True),
+    )
     assert all(found.tracks[-1])
     np.testing.assert_array_equal(found.sent, expected.sent)
     np.testing.assert_allclose(found.means, expected.means, rtol=0, atol=1e-6)
@@ -247,7 +250,7 @@ def test_bare_pairs_still_track():
 
 def test_bare_pairs_that_decide_a_mirror_image_end_its_warning():
     network = ring(anchor(2000, 6), anchor(1995, -5), anchor(2005, -5))
-    rows = sense(network, line, seconds(0, 6))
+    rows = sense(network, line, seconds(0, 10))
     heard = run_apart(network, rows).pairs
     nodes = {name: NodeFilter(network, name) for name in ("n1", "n2")}
     for step, pairs in enumerate(heard):
@@ -255,10 +258,10 @@ def test_bare_pairs_that_decide_a_mirror_image_end_its_warning():
             nodes[name].add_measurement(time, values)
         sent = [node.begin_step(step / 10) for node in nodes.values()]
         for node, other in zip(nodes.values(), sent[::-1], strict=True):
-            for pair in filter(None, (other, step >= 20 and "n0" in pairs and bare(pairs["n0"]))):
+            for pair in filter(None, (other, step >= 70 and "n0" in pairs and bare(pairs["n0"]))):
                 node.add_pair(pair)
             estimate = node.finish_step()
-        if step == 19:
+        if step == 69:
             assert any("mirror image" in text for n in nodes.values() for text in n.warnings())
-    assert estimate.mean[:2] == pytest.approx(line(5.9), abs=0.4)
+    assert estimate.mean[:2] == pytest.approx(line(9.9), abs=0.4)
     assert [node.warnings() for node in nodes.values()] == [[], []]

@@ -28,7 +28,7 @@ def test_same_decisions_and_estimates(rig, case, preset):
     path = VECTORS / f"{case}.yaml"
     network = load_network(path).with_preset(preset)
     rows = [(10 + t, name, values) for t, name, values in vector_measurements() if t < STEPS / 10]
-    expected = run(network, rows)
+    expected = run(network, rows, rounds=True)
     assert 0.1 < expected.sent.mean() < 0.9
 
     rig.host(path, *network.names[::2], preset=preset)
@@ -74,7 +74,7 @@ def test_ranges_find_their_first_fix_as_in_a_replay(rig):
     network = load_network(write(rig.folder, ANCHORS))
     rows = sense(network, lambda t: (t + 2, 9), np.arange(100, 115) / 10)
     rows = [(t, name, np.float32(values).astype(float)) for t, name, values in rows]
-    expected = run(network, rows)
+    expected = run(network, rows, rounds=True)
     rig.host(ANCHORS, "a", "c")
     rig.host(ANCHORS, "b")
     rig.connect({node.name: (len(node.hears),) * 2 for node in network.nodes})

@@ -48,11 +48,14 @@ def play(
     refused: RefusalLog | None = None,
     reports: SensorReports | None = None,
     counts_bytes: bool = False,
-    rounds: bool = True,
+    rounds: bool = False,
     radio: Radio = PERFECT_RADIO,
     seed: int = 0,
 ) -> Iterator[Frame]:
-    """Both inputs are in time order. The prior holds at the first measurement's step."""
+    """Both inputs are in time order. The prior holds at the first measurement's step.
+
+    With `rounds`, messages arrive as their bytes would give them.
+    """
     model, count, path = network.model, len(network.nodes), _Path(truth)
     stream = iter(measurements)
     waiting = next(stream, None)
