@@ -371,3 +371,9 @@ def test_close_anchors_and_a_far_tag_do_not_fit_multipath(tmp_path, capsys, data
     assert status == 0
     assert "place changed" not in report
     assert "offset changed" not in report
+
+
+def test_changes_that_could_misjudge_a_far_targets_distance_are_not_made(calibrate):
+    result = calibrate(miscalibration(42))
+    assert "could move the path the wrong way" in result.report
+    assert result.text == result.stated.read_text()

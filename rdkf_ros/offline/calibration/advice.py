@@ -56,11 +56,6 @@ def notes_of(result: Calibration) -> list[str]:
         some = _having(result, outcome, Verdict.UNDECIDED, name)
         if some and (name != "height" or "z" in axes):
             lines.append(f"{name}: the walk shows it no better than stated; {cure.format(some)}")
-    if some := _having(result, outcome, Verdict.RISKY):
-        lines.append(
-            f"changes to {some} would fit better, but could move the path the wrong way, and were "
-            "not made; walk among the sensors, or give a --truth"
-        )
     sensors = result.network.sensors
     if some := ", ".join(
         name for name in sensors if sensors[name].camera and not sensors[name].mount
@@ -133,6 +128,11 @@ def _of_walk(result: Calibration, outcome: Outcome) -> list[str]:
 
 def _of_surprises(result: Calibration, outcome: Outcome) -> list[str]:
     found, names, sensors = [], result.names, list(result.network.sensors.values())
+    if outcome.is_risky:
+        found.append(
+            f"changes to {_having(result, outcome, Verdict.RISKY)} would fit better, but could "
+            "move the path the wrong way, so none was made; walk among the sensors, or use --truth"
+        )
     moves = np.linalg.norm(result.changes[:-1, SHIFT], axis=1) * ~result.unplaced[:-1]
     if far := [
         k for k, move in enumerate(moves) if move > 6 * result.places and sensors[k].model.needs

@@ -35,6 +35,11 @@ class Outcome(NamedTuple):
     verdicts: list[Verdict]
     held_out: HeldOut
 
+    @property
+    def is_risky(self) -> bool:
+        """Then nothing changes: the misses are steady errors, and no measure of the noise."""
+        return Verdict.RISKY in self.verdicts
+
 
 @dataclass
 class Calibration:

@@ -1,6 +1,5 @@
 """How sure a fit is, by its own equations and by how far the recording's parts agree."""
 
-from collections.abc import Iterator
 from enum import Enum
 
 import numpy as np
@@ -15,7 +14,6 @@ from rdkf_ros.offline.calibration.readings import LIFT, SHIFT
 DECIDED = 0.5  # The recording must cut a value's variance to this share, in every direction.
 CHANCE = 0.05  # A change that noise gives more often than this is not made.
 SURE = 2.0  # The gain of all changes together must be so many of its own σ.
-MOST_TAMED = 6
 
 
 class Verdict(Enum):
@@ -58,25 +56,12 @@ class Evidence:
 
         `unplaced` are the sensors that have no place to keep.
         """
-        for taming in self._tamings():
-            chooser, verdicts = self._choose(taming, unplaced)
-            if unplaced.any() or self.is_safe(chooser @ self.found):
-                return chooser, verdicts
-        verdicts = self._choose(np.eye(len(self.found)), unplaced)[1]
+        chooser, verdicts = self._choose(unplaced)
+        if unplaced.any() or self.is_safe(chooser @ self.found):
+            return chooser, verdicts
         return 0 * chooser, [Verdict.RISKY if v is Verdict.CHANGED else v for v in verdicts]
 
-    def _tamings(self) -> Iterator[Floats]:
-        """Matrices that undo the fit along more and more of its doubtful directions, starting
-        with the one that moves the path most, such as the distance of a far target."""
-        variances, axes = np.linalg.eigh(self.covariance)
-        root = axes * np.sqrt(variances.clip(1e-14 * variances[-1]))
-        directions = root @ np.linalg.eigh(root.T @ self._squared_error @ root)[1][:, ::-1]
-        shares, taming = np.linalg.inv(directions), np.eye(len(root))
-        yield taming
-        for k in np.flatnonzero(np.abs(shares @ self.found) < 2 * SURE)[:MOST_TAMED]:
-            yield (taming := taming - np.outer(directions[:, k], shares[k]))
-
-    def _choose(self, taming: Floats, unplaced: Flags) -> tuple[Floats, list[Verdict]]:
+    def _choose(self, unplaced: Flags) -> tuple[Floats, list[Verdict]]:
         """Drop each sensor's least significant value, until those that are left all count."""
         values, is_shift = self.prior.values, np.nonzero(self.prior.free)[1] < SHIFT.stop
         needed = [unplaced[value.sensor] and is_shift[value.columns].any() for value in values]
@@ -85,7 +70,7 @@ class Evidence:
             for value, need in zip(values, needed, strict=True)
         ]
         while True:
-            chooser = self._chooser(verdicts) @ taming
+            chooser = self._chooser(verdicts)
             odds = [
                 np.inf
                 if need or verdict is not Verdict.CHANGED

@@ -20,7 +20,7 @@ def changed_keys(result: Calibration, stated: dict[str, Keys], *, is_bag: bool) 
     """For each sensor, the keys to set. `stated` has its keys in the file."""
     found = {}
     for index, (name, sensor) in enumerate(result.network.sensors.items()):
-        if index in result.left_out or result.outcome is None:
+        if index in result.left_out or result.outcome is None or result.outcome.is_risky:
             continue
         change, origin, keys = result.changes[index], result.origins[index], stated[name]
         if sensor.kind == "position":
