@@ -15,8 +15,8 @@ from rdkf_ros.offline.inputs.recording import Recording
 from rdkf_ros.offline.inputs.sources import load_recording, split_input
 
 # The lines of `rdkf init` that a found place settles.
-_QUESTION = r"(?m)^ *# TO DO: add `position: \[x, y, z\]`, where it stands, in metres\n"
-_NOT_READY = r"(?m)^# NOT READY: .*\n"
+_QUESTION = r"(?m)^ *# TO DO: add `position: \[x, y, z\]`, where it stands, in metres(?!.*`yaw).*\n"
+_NOT_READY = r"(?m)^# NOT READY: .*\n(# It could not be tried.*\n)?"
 
 
 class NetworkFile:
