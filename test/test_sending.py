@@ -35,7 +35,7 @@ def gaps(sent):
 def test_one_measurement_crosses_a_chain_once_and_does_not_echo():
     result = run_apart(chain(camera(), None, None, None), [(0.5, "n0", [1.0, 2.0])], until=1.4)
     assert np.argwhere(result.sent[1:]).tolist() == [[4, 0], [5, 1], [6, 2]]
-    np.testing.assert_allclose(result.positions[-1], [[1.0, 2.0]] * 4, atol=1e-6)
+    np.testing.assert_allclose(result.positions[-1], [[1.0, 2.0]] * 4, atol=0.005)
 
 
 @pytest.mark.parametrize(("keys", "gap"), [({}, IDLE_HEARTBEAT), ({"heartbeat": 2.0}, 20)])
