@@ -111,6 +111,12 @@ def test_a_target_s_frame_under_a_namespace(tmp_path):
     assert values(load(tmp_path, topics, camera=f"{SENSOR}, tf: tag")[1]).tolist() == [[11, 2]]
 
 
+def test_one_sensor_for_several_cameras_of_a_tag_is_warned_of(tmp_path):
+    seen = [tf(link(START + k * SECOND, parent, "tag", (1, 2, 0))) for k, parent in enumerate("ab")]
+    topics = {"/tf": seen, "/tf_static": [tf(link(0, "map", "a"), link(0, "map", "b"))]}
+    assert warned(load(tmp_path, topics, camera=f"{SENSOR}, tf: tag")[0], "'a', 'b'", "`frame_id`")
+
+
 def test_the_latest_kind_of_a_link_wins(tmp_path):
     def at(second, x):
         return START + second * SECOND, tf(link(START + second * SECOND, "map", "cam", (x, 0, 0)))

@@ -46,7 +46,10 @@ class SensorReader:
     def scans(self, message: Any) -> list[Scan]:
         """`message` is from the sensor's topic, or from /tf where its target is a tf frame."""
         if self.sensor.tf:
-            return [scan for scan in self.targets.scans(message) if self._wants(scan.frame)]
+            scans = [scan for scan in self.targets.scans(message) if self._wants(scan.frame)]
+            for scan in () if self._has_many_targets else scans:  # Several cameras may see a tag.
+                _note(self._own_frames, scan.frame)
+            return scans
         if has_own_fields(self.sensor, message):
             return [scan for name, scan in field_scans(self.sensor, message) if self._is_own(name)]
         if hasattr(message, "detections"):

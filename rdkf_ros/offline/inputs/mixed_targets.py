@@ -45,5 +45,5 @@ def hopping_sensors(recording: Recording) -> list[str]:
 def hopping_warning(names: list[str]) -> str:
     return (
         f"the measurements of {', '.join(names[:8])} hop between places, as those of several "
-        "targets do, and the file follows one. `rdkf init` looks for what tells them apart"
+        "targets or sensors do, and the file has one. `rdkf init` looks for what tells them apart"
     )
