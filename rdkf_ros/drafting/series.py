@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.config.noise import FEWEST_SAMPLES
@@ -16,6 +16,7 @@ Sample = tuple[int, Sequence[float], str | None]  # A stamp, the values, and the
 Path = tuple[Floats, Floats]  # Seconds, and a row of values for each.
 
 MOST_PATHS = 12
+MISSES = 3  # A path outlasts so many. From short ones, the jitter would come out too low.
 
 
 def paths_of(columns: Sequence[str], samples: Sequence[Sample]) -> list[Path]:
@@ -37,17 +38,19 @@ def paths_of(columns: Sequence[str], samples: Sequence[Sample]) -> list[Path]:
 
 
 def _chains(scans: list[list[int]], points: Floats) -> list[list[int]]:
-    """Rows of successive scans are linked where each is the other's nearest."""
+    """A row continues a chain where each is the other's nearest."""
     chains = [[row] for row in scans[0]]
-    growing = list(chains)
-    for scan in scans[1:]:
-        if len(scan) == len(growing) == 1:
-            growing[0] += scan
-            continue
-        ends, fresh = points[[chain[-1] for chain in growing]], points[scan]
-        back, forth = KDTree(ends).query(fresh)[1], KDTree(fresh).query(ends)[1]
-        growing = [growing[end] if forth[end] == k else [] for k, end in enumerate(back)]
-        chains += [chain for chain in growing if not chain]
-        for chain, row in zip(growing, scan, strict=True):
-            chain.append(row)
+    growing = [(0, chain) for chain in chains]  # With the scan that each had last.
+    for number, scan in enumerate(scans[1:], 1):
+        ends, fresh = points[[chain[-1] for _, chain in growing]], points[scan]
+        gaps = cdist(fresh, ends)
+        back, forth = gaps.argmin(axis=1).tolist(), gaps.argmin(axis=0).tolist()
+        for k, (row, end) in enumerate(zip(scan, back, strict=True)):
+            if forth[end] == k:
+                growing[end] = number, growing[end][1]
+                growing[end][1].append(row)
+            else:
+                chains.append([row])
+                growing.append((number, chains[-1]))
+        growing = [item for item in growing if item[0] >= number - MISSES * (len(item[1]) > 2)]
     return chains
