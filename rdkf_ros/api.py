@@ -19,8 +19,9 @@ from rdkf_ros.node.estimates import Estimate
 from rdkf_ros.node.info_pair import InfoPair
 from rdkf_ros.node.local_filter import LocalFilter
 from rdkf_ros.sensors.boxes import Boxes
+from rdkf_ros.sensors.bursts import Bursts
 from rdkf_ros.sensors.detections import leaves_a_scan
-from rdkf_ros.sensors.sensor import Measurement
+from rdkf_ros.sensors.sensor import Measurement, Sensor
 from rdkf_ros.simulation.linear_network import node_tolerances
 
 __all__ = ["Estimate", "InfoPair", "Network", "NodeFilter", "RdkfError", "Refusal", "load_network"]
@@ -43,6 +44,7 @@ class NodeFilter:
         self._batch, self._model = NodeBatch([self._filter]), network.model
         sensor, self._older_heard_at = self._filter.node.sensor, NEVER
         self._boxes = Boxes(sensor) if sensor and sensor.camera else None
+        self._bursts = Bursts(sensor or Sensor())
 
     @property
     def name(self) -> str:
@@ -76,21 +78,27 @@ class NodeFilter:
                 raise RdkfError(
                     "a measurement names its `target`, but the file lacks `targets: many`"
                 )
-        if self._filter.measurements is None:
+        sensor = self._filter.node.sensor
+        if sensor is None or self._filter.measurements is None:
             raise RdkfError(f"{self.name} is a relay: the network file gives it no `sensor`")
         position = None
         if sensor_position is not None:
             position = np.append(_numbers(sensor_position), 0.0)[:3]
-        measured = _numbers(values)
+        measured, time_ns = _numbers(values), self._bursts.stamp(_nanoseconds(time))
         if self._boxes:
-            self._add_box(self._boxes, _nanoseconds(time), measured, target or None)
+            self._add_box(self._boxes, time_ns, measured, target or None)
             return
         matrix = None if covariance is None else _numbers(covariance)
         if matrix is not None and matrix.shape in ((1,), (measured.size,)):
             matrix = np.diag(np.broadcast_to(matrix, measured.size))
+        if sensor.is_clockwise and measured.shape == (len(sensor.columns),):
+            signs = np.where(np.array(sensor.columns) == "bearing", -1.0, 1.0)
+            measured = measured * signs
+            if matrix is not None and matrix.shape == (len(signs),) * 2:
+                matrix = matrix * np.outer(signs, signs)
         self._filter.measurements.add(
             Measurement(
-                _nanoseconds(time),
+                time_ns,
                 measured,
                 matrix,
                 position,

@@ -164,3 +164,19 @@ def test_the_tracks_of_a_guest_that_is_forgotten_come_to_an_end(tmp_path):
     team.run(100, in_two_rooms)
     team.run(10, lambda name, time: [walker(time), (20, 0.1 * time)])
     assert len(team.shown()["a"].keys() - before) == 1
+
+
+def test_a_warning_about_a_sensor_outlasts_a_join(tmp_path):
+    def sees(name, time):
+        return [np.add(walker(time), team.random.uniform(5, 50, 2) * (name == "a"))]
+
+    team = Team(tmp_path, OPEN)
+    team.start(["a", "b", "c"])
+    team.run(80, sees)
+    team.start(["new"])
+    while "new" not in team.nodes["a"].hears and team.step < 120:
+        team.run(1, sees)
+    assert "new" in team.nodes["a"].hears
+    for _ in range(5):
+        team.run(1, sees)
+        assert any("a is mostly refused" in text for text in team.nodes["a"].warnings())

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import ROOT, camera, ring, rms, run, sense
+from support import ROOT, camera, ring, rms, run, sense, write
 
 import rdkf_ros
-from rdkf_ros import InfoPair, NodeFilter, RdkfError
+from rdkf_ros import InfoPair, NodeFilter, RdkfError, load_network
 from rdkf_ros.network.network import Prior
 from rdkf_ros.node.health import Health
 from rdkf_ros.node.measurement_inbox import CAPACITY
@@ -318,3 +318,34 @@ def test_the_example_is_short_and_tracks():
 def test_public_names_exist():
     assert all(callable(getattr(rdkf_ros, name)) for name in rdkf_ros.__all__)
     assert rdkf_ros.__all__ == rdkf_ros.api.__all__
+
+
+def lone_node(folder, sensor, head=""):
+    text = f"{head}period: 0.1\nmodel: {{axes: xy}}\nnodes:\n  a: {{sensor: {{{sensor}}}}}\n"
+    return NodeFilter(load_network(write(folder, text)), "a")
+
+
+def test_clockwise_bearings_and_their_covariance_are_turned(tmp_path):
+    estimates = []
+    for sign, key in ((1, "false"), (-1, "true")):
+        node = lone_node(
+            tmp_path, f"type: range_bearing, position: [0, 0], yaw: 0, clockwise: {key}"
+        )
+        covariance = [[0.01, sign * 5e-4], [sign * 5e-4, 1e-4]]
+        node.add_measurement(0.1, [5.0, sign * np.pi / 2], covariance=covariance)
+        estimates.append(step(node, 0.1)[1])
+    assert estimates[1].mean[:2] == pytest.approx([0, 5], abs=0.01)
+    assert estimates[1].covariance == pytest.approx(estimates[0].covariance)
+
+
+def test_a_burst_is_one_scan(tmp_path):
+    def tracks(late, key=""):
+        node = lone_node(tmp_path, f"sigma: 0.05{key}", "targets: many\n")
+        for now in np.arange(1, 40) / 10:
+            for index in range(4):
+                node.add_measurement(now - 0.02 + index * late, [now, 3.0 * index])
+            step(node, now)
+        return np.array([track.mean for track in node.tracks()])
+
+    assert len(tracks(0.0)) == 4
+    assert tracks(0.004, ", burst: 0.02") == pytest.approx(tracks(0.0))

@@ -124,6 +124,7 @@ class Tracker:
         self._table.take_over(old._table, *slots)
         self._output.take_over(old._output, *slots[:, :-1])
         self._corrector.learner.take_over(old._corrector.learner)
+        self.monitors.take_over(old.monitors)
         self._scans.paces = old._scans.paces
         self._scans.rays.take_over(old._scans.rays)
         self._sender.radio.budget = old._sender.radio.budget

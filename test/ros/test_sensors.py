@@ -230,12 +230,13 @@ def test_what_the_simulator_publishes_reads_back(rig, tmp_path):
         f"type: bearing, {placed}, sigma: 0.01, message: PointStamped",
         *HAS_VISION * ["message: Detection3DArray"],
         *HAS_TF2 * [f"type: range, {placed}, sigma: 1, tf: tag"],
+        *HAS_TF2 * ["sigma: 1, tf: tag, tf_namespace: /robot1"],
     ]
     text = ORIGIN + HEAD.replace("xy", "xyz") + nodes({f"n{k}": s for k, s in enumerate(keys)})
     network = load_network(write(tmp_path, text))
     for name, sensor in network.sensors.items():
         output = SensorOutput(rig.node, network, name)
-        topic = "/tf" if sensor.tf else f"/{name}/measurement"
+        topic = f"{sensor.tf_namespace or ''}/tf" if sensor.tf else f"/{name}/measurement"
         rig.until(lambda topic=topic: rig.node.count_publishers(topic))
         (offer,) = rig.node.get_publishers_info_by_topic(topic)
         heard = rig.listen(message_class(offer.topic_type), topic)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.common.installing import install_command
 from rdkf_ros.common.refusals import DUPLICATE, Refusal
 from rdkf_ros.config.text import InputError, suggest
 from rdkf_ros.filtering.model import NANOSECONDS
@@ -41,7 +42,7 @@ def open_bag(path: Path) -> "Bag":
     try:
         from rdkf_ros.offline.bags.bag import Bag
     except ImportError as error:
-        cure = "pip install rosbags mcap"
+        cure = install_command("rosbags", "mcap")
         raise RdkfError(f"reading a bag needs the packages rosbags and mcap: {cure}") from error
     return Bag(path)
 

@@ -20,13 +20,13 @@ from rdkf_ros.sensors.messages import (
     COVARIANCE_KNOWN,
     MESSAGE_TYPES,
     STATUS_FIX,
-    TF_TOPIC,
     TF_TYPE,
     Reading,
 )
 from rdkf_ros.sensors.position import UNKNOWN_VARIANCE
 from rdkf_ros.sensors.sensor import Sensor
 from rdkf_ros.sensors.sensor_reader import SensorReader
+from rdkf_ros.sensors.tf_topics import tf_topics
 from rdkf_ros.simulation.scenes import simulated_noise
 
 QUEUE = 16
@@ -54,7 +54,7 @@ class SensorOutput:
                 raise RdkfError(f"{name} cannot be simulated: {mount}")
             self._into_frame = inverse(mount) if mount else None
         kind = message_class(TF_TYPE if sensor.tf else MESSAGE_TYPES[self._type])
-        topic = TF_TOPIC if sensor.tf else network.measurement_topic(name)
+        topic = tf_topics(sensor.tf_namespace)[0] if sensor.tf else network.measurement_topic(name)
         self._publisher = node.create_publisher(kind, topic, QUEUE)
         self._message = kind()  # Refilled, since building one costs more than a filter's step.
 

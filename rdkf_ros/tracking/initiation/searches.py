@@ -116,7 +116,7 @@ class Searches:
             return []
         text = (
             f"the geometry cannot decide: the measurements also fit a mirror image "
-            f"{distance:.3g} m from the estimate. Add a sensor off the others' line or plane"
+            f"{distance:.3g} m from the estimate. {self._searches[key].mirror_cure}"
         )
         return [Fault(Kind.MIRROR, (), text)]
 

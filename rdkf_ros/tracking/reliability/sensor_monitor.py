@@ -187,6 +187,9 @@ class Monitors:
             self._states, nodes, outcomes, misses, surprises, variances, step * self._network.period
         )
 
+    def take_over(self, old: "Monitors") -> None:
+        self._states[...] = old._states
+
     def reporting(self) -> list[int]:
         """The nodes whose sensors have measured anything."""
         return (self._states[:, _USED] + self._states[:, _REFUSED]).nonzero()[0].tolist()
