@@ -22,6 +22,8 @@ from rdkf_ros.ros.starting.plan import Process
 from rdkf_ros.sensors.messages import stamp_ns
 
 MS = 1_000_000
+# A neighbour gets a mean to a hundredth of its σ, which is 0.1 m in `PAIR`.
+ROUNDING = 1e-3
 PATIENCE = 120.0  # Only a failing test waits this long.
 _domains = itertools.count(int(os.environ["ROS_DOMAIN_ID"]))
 

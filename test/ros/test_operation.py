@@ -10,7 +10,7 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rdkf_ros.srv import ComputeTolerances
-from rig import MS, point
+from rig import MS, ROUNDING, point
 from sensor_msgs.msg import NavSatFix
 from std_srvs.srv import Trigger
 from support import PAIR, ROOT, VECTORS, write
@@ -43,14 +43,14 @@ def test_waiting_pausing_jumping_looping_and_reset(rig):
     assert rig.count("mast", "steps") == 16
     rig.step(110)
     assert rig.count("mast", "missed deadlines") == 4
-    assert rig.estimate("mast", 110).pose.pose.position.x == pytest.approx(1)
+    assert rig.estimate("mast", 110).pose.pose.position.x == pytest.approx(1, abs=ROUNDING)
 
     rig.step(10**9)  # Three years on.
     assert (rig.count("mast", "steps"), rig.value("mast", "track")) == (18, "waiting")
 
     rig.step(49)  # The bag loops.
     track(rig, publish, [50, 51], x=-70.0)
-    assert rig.estimate("mast", 51).pose.pose.position.x == pytest.approx(-70)
+    assert rig.estimate("mast", 51).pose.pose.position.x == pytest.approx(-70, abs=ROUNDING)
     steps = [stamp_ns(message) // (100 * MS) for message in rig.estimates["mast"]]
     assert steps == [*range(90, 106), 110, 50, 51]
 
@@ -110,7 +110,7 @@ def test_namespaces_remapping_and_parameters(rig):
     rig.host(PAIR, "camera", "mast", namespace="team", ros=ros)
     rig.connect({f"team/{name}": counts for name, counts in LINKS.items()})
     track(rig, rig.sensor("team/camera", topic="/elsewhere"), [100])
-    assert rig.estimate("team/mast", 100).pose.pose.position.y == pytest.approx(2)
+    assert rig.estimate("team/mast", 100).pose.pose.position.y == pytest.approx(2, abs=ROUNDING)
 
     answer = rig.call(GetParameters, "/team/mast/get_parameters", names=["alpha", "preset", "gate"])
     assert [parameter_value_to_python(value) for value in answer.values] == [2.0, "default", 0.9999]
@@ -147,7 +147,7 @@ def test_a_node_started_from_its_own_parameters_still_hears_the_others(rig):
     rig.connect(LINKS)
     rig.sensor("camera")(point(10_000, 1, 2))
     rig.step(100, lambda: rig.count("mast", "neighbour camera: received"))
-    assert rig.estimate("mast", 100).pose.pose.position.y == pytest.approx(2)
+    assert rig.estimate("mast", 100).pose.pose.position.y == pytest.approx(2, abs=ROUNDING)
 
 
 def test_a_host_behind_a_wrapper_runs_until_its_launcher_ends(rig):

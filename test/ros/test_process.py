@@ -4,7 +4,7 @@ import os
 import sys
 
 from rcl_interfaces.msg import Log
-from rig import point
+from rig import ROUNDING, point
 from support import PAIR, write
 
 from rdkf_ros.ros.starting.plan import Process
@@ -68,4 +68,4 @@ def test_nodes_track_without_what_humble_lacks(rig):
     rig.connect({"camera": (1, 1), "mast": (1, 1)})
     rig.sensor("camera")(point(10_000, 1, 2))
     rig.step(100, lambda: rig.count("mast", "neighbour camera: received"))
-    assert abs(rig.estimate("mast", 100).pose.pose.position.y - 2) < 1e-6
+    assert abs(rig.estimate("mast", 100).pose.pose.position.y - 2) < ROUNDING
