@@ -26,7 +26,7 @@ def test_numbers_come_back_and_take_the_bytes_foretold(numbers):
 @pytest.mark.parametrize("condition", [1e1, 1e5, 1e10])
 def test_a_rounded_pair_claims_a_little_less_and_never_more(size, condition):
     random = np.random.default_rng(size)
-    turns = np.linalg.qr(random.normal(size=(200, size, size)))[0]
+    turns = np.array([np.linalg.qr(m)[0] for m in random.normal(size=(200, size, size))])
     roots = turns * condition ** random.uniform(-0.25, 0.25, (200, 1, size))
     roots *= 10 ** random.uniform(-2, 2, (200, size, 1))
     information, means = roots @ roots.transpose(0, 2, 1), random.uniform(-6e6, 6e6, (200, size))
