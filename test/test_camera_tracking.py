@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from made_up_cameras import PLACES, box_of, cameras
-from support import all_hear_all, camera, chain, many, ring, rms, run_apart, seconds, tower
+from support import all_hear_all, camera, chain, many, ring, rms, run, run_apart, seconds, tower
 
 from rdkf_ros import NodeFilter, load_network
 from rdkf_ros.offline.inputs.sources import load_recording
@@ -127,6 +127,17 @@ def test_in_a_plane_a_third_sensor_must_agree_while_it_lives():
 def test_random_scenes(seed, least):
     scene = random_camera_scene(seed)
     assert scores(scene.network, scene.rows, scene.truth, scene.gate)["mota"] > least
+
+
+def test_the_first_tracks_of_many_targets_are_not_taken_to_break_off():
+    def swarm(time):
+        return [(-6.0 + 3 * k, 2.0 * (k % 3) + 0.3 * time, 1.0 + 1.5 * k) for k in range(5)]
+
+    towers = (tower(x, y, 0) for x, y in ((-15, -15), (15, -15), (0, 20)))
+    network = team(*towers)
+    result = run(network, look(network, swarm, seconds(0, 4)))
+    assert_tracked(result.tracks[-1], swarm(3.9))
+    assert not result.warnings
 
 
 @pytest.mark.parametrize(

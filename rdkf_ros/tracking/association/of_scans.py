@@ -112,6 +112,7 @@ class ScanAssociator:
                 pace.note(step, is_empty=not scan)
                 refused += [(node, measurement, NO_ROOM) for measurement in scan[2 * MOST_TRACKS :]]
                 if scan:
+                    pace.detections = len(scan)
                     seen = stacked(
                         model, [(node, sensor, m) for m in scan[: 2 * MOST_TRACKS]], step
                     )

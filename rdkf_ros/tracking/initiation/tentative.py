@@ -40,6 +40,7 @@ class Pace:
     gives_rays: bool = False
     starts: float = 0.0  # Of its tracks, and the hits on those, in sums that fade.
     hits: float = 0.0
+    detections: int = 0  # In the last scan that had any.
     unclear: float = 0.0  # The share of its recent hits that might have been another track's.
     field_of_view: FieldOfView | None = None  # In the last scan, if the network file lacks it.
 
@@ -59,7 +60,10 @@ class Pace:
                 "swap targets. Faster scans, more sensors or elevations would tell them apart"
             )
             return [Fault(Kind.WEAK_GEOMETRY, (self.name,), text)]
-        if self.gives_rays and self.starts > BREAKING * max(self.hits, SCANS_IN_VAIN):
+        # Each target needs one start.
+        if self.gives_rays and self.starts - self.detections > BREAKING * max(
+            self.hits, SCANS_IN_VAIN
+        ):
             text = (
                 f"the tracks of {self.name} keep breaking off after a few scans; is its `sigma` "
                 "too small, or a pose wrong? `rdkf calibrate` finds both from a recording"
