@@ -112,7 +112,9 @@ def test_compiled_bookkeeping_equals_numpys(seed):
 def test_a_node_sends_the_same_alone_as_in_a_batch(seed):
     network = random_layout(np.random.default_rng(seed))
     rows = sense(network, weave, seconds(0, 5), seed)
-    np.testing.assert_array_equal(run_apart(network, rows).sent, run(network, rows, rounds=True).sent)
+    np.testing.assert_array_equal(
+        run_apart(network, rows).sent, run(network, rows, rounds=True).sent
+    )
 
 
 @compiled_only

@@ -75,8 +75,21 @@ def test_a_target_that_rests_and_then_sprints():
     result = run(network, sense(network, path, TIMES), path)
     assert learnt(result)[150:200].max() < 0.2 < 1.0 < learnt(result)[250:].min()
     assert rms(result.errors[100:200]) < 0.06
-    assert result.errors[215:].max() < 0.7  # The sprint's track has to be confirmed first.
+    assert result.errors[200:].max() < 0.7
     assert rms(result.errors[230:]) < 0.25
+
+
+@pytest.mark.parametrize(
+    ("sigma", "acceleration", "bound"), [(0.1, 4.5, 0.7), (0.02, 2.0, 0.3), (0.005, 3.0, 1.0)]
+)
+def test_a_take_off_is_followed_before_a_rival_could_be_confirmed(sigma, acceleration, bound):
+    def path(t):
+        return acceleration * (1 - np.cos(max(t - 10, 0))), 1.0
+
+    network = ring(*[camera(sigma=sigma)] * 3)
+    for seed in range(6):
+        result = run(network, sense(network, path, seconds(0, 12), seed), path)
+        assert result.errors[100:].max() < bound
 
 
 @pytest.mark.parametrize("share", [0.05, 0.4])

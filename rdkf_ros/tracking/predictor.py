@@ -22,6 +22,10 @@ from rdkf_ros.tracking.tracks import CONFIRMED, LEASE, SCORE, Tracks
 # A lost track coasts on, unseen, until its variance is this many times that at which it was lost.
 # A tentative one may be far vaguer, as it is of a very fast target.
 COASTING, TENTATIVE_COASTING = 100.0, 1e4
+# A target at rest is predicted with at least this agility: a tenth of the starting acceleration.
+RESTING = 0.01
+# An agility that rises by more than this factor in a step has been too low for about a second.
+SUDDEN = 2.0
 
 
 class Estimates(NamedTuple):
@@ -44,6 +48,8 @@ class Predictor:
         self._robust_steps = max(1, round(REFERENCE_PERIOD / network.period))
         # The share of `lost_sigma`² that the stated model's drift asks for.
         self._drift_share = 100 * self._model.drift(horizon_of(self._model)) / network.lost_sigma**2
+        self._rates = np.delete(np.arange(self._model.size), self._model.positions)
+        self._seconds_noise = self._model.coast(self._rules.second)[1]
 
     def pool(self, tracks: Tracks) -> tuple[Ints, Floats]:
         """Each track's newest source and its agility."""
@@ -58,10 +64,17 @@ class Predictor:
         table, own, settings = self._table, self._table.own, self._network.settings
         if not table.count:
             return Estimates(means, covariances, None, traces)
+        before = table.agilities
         newest, table.agilities = self.pool(own)
+        if largest(table.agilities - SUDDEN * before) > 0:
+            rises = np.maximum(table.agilities - SUDDEN * np.maximum(before, RESTING), 0.0)
+            covariances = covariances + np.multiply.outer(rises, self._seconds_noise)
+            traces = covariances.trace(axis1=1, axis2=2)
         np.putmask(table.news_at, newest > table.newest, step)
         table.newest = newest
         agilities = self._coasting_agilities(step) if settings.learn else table.agilities
+        if smallest(agilities) < RESTING:
+            agilities = np.maximum(agilities, RESTING * self._is_resting(means, covariances))
         # Only after news: compounded over a gap, the tolerance would open the gate to anything.
         tolerances = self._tolerances.take(table.nodes) * (
             table.news_at > step - self._robust_steps
@@ -114,6 +127,11 @@ class Predictor:
         """Whether two range or bearing sensors feed each track, which from afar leaves it wide."""
         is_recent = self._table.sources > step - self._rules.vote_steps
         return (is_recent.sum(axis=1) > 1) & self._rules.has_curved_sensors
+
+    def _is_resting(self, means: Floats, covariances: Floats) -> Flags:
+        """Whether each speed is within 3 σ of zero. Rest says nothing of how a target will move."""
+        rates = self._rates
+        return (means[:, rates] ** 2).sum(axis=1) < 9 * covariances[:, rates, rates].sum(axis=1)
 
     def _coasting_agilities(self, step: int) -> Floats:
         """What was learnt in a calm spell says little of a target that has gone unseen."""
