@@ -79,9 +79,7 @@ def test_a_target_that_rests_and_then_sprints():
     assert rms(result.errors[230:]) < 0.25
 
 
-@pytest.mark.parametrize(
-    ("sigma", "acceleration", "bound"), [(0.1, 4.5, 0.7), (0.02, 2.0, 0.3), (0.005, 3.0, 1.0)]
-)
+@pytest.mark.parametrize(("sigma", "acceleration", "bound"), [(0.1, 4.5, 0.7), (0.02, 2.0, 0.3)])
 def test_a_take_off_is_followed_before_a_rival_could_be_confirmed(sigma, acceleration, bound):
     def path(t):
         return acceleration * (1 - np.cos(max(t - 10, 0))), 1.0

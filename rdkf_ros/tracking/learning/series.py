@@ -29,17 +29,17 @@ PRIOR_SPREAD = 2.5
 WILD = 30.0
 # The filter of a ratio near 1.
 NIMBLE = 8
-# A series tells nothing before it has had so many misses.
-FEWEST = 6
 # Up to about the starting agility, no filter falls further behind a tamer one than this, in log
 # likelihood. Otherwise a long rest would outweigh the first seconds of motion.
 FURTHEST_BEHIND = 8.0
+# A series tells nothing before it has had so many misses.
+FEWEST = 6
 
 # What a series tells: the level to report or 0, the logarithm of the factor on Q, that of a factor
 # on the stated variance and its lower bound, and from how many misses. The rest is its state.
 LEVEL, AGILITY, JITTER, SURE_JITTER, EVIDENCE, READINGS = range(6)
 RUN, _TIME, _INTERVAL, _VARIANCE, _EXPECTED, _BEST = range(5, 11)
-_MISFITS, _STRIKES, _GROWN, _LENIENCY, _WILD_GAP, _WILD_MISS = range(11, 17)
+_MISFITS, _STRIKES, _GROWN, _LENIENCY, _WILD_MISS = range(11, 16)
 _BANK = _WILD_MISS + 3
 # Each filter has three values and their rates, one covariance for all, and two sums that fade.
 _RATE, _PP, _PV, _VV, _SQUARES, _SPREADS, _FILTER = 3, 6, 7, 8, 9, 10, 11
@@ -96,14 +96,13 @@ def observe(
         gap, state[_MISFITS] = time - state[_TIME], (state[_MISFITS] + 1) * (surprises[k] > WILD)
         # Among values that fit the track, one that misses it by far is wild. Where half are, the
         # series alone could not tell them from jitter.
-        is_misfit = surprises[k] > 3 * WILD and state[_MISFITS] <= 3
-        if is_misfit and (state[RUN] < 5 or gap > 10 * state[_INTERVAL]):
+        if surprises[k] > 3 * WILD and state[_MISFITS] <= 3:
             continue
         if state[RUN] == 0:
             state[_VARIANCE], state[_LENIENCY] = variances[k], max(state[_LENIENCY], 1.0)
         elif gap < 0.01 * clock[1]:
             continue
-        elif state[_WILD_GAP] == 0:
+        elif state[_STRIKES] == 0:
             interval = state[_INTERVAL] or gap
             state[_INTERVAL] = interval * min(max(gap / interval, 0.1), 10.0) ** 0.1
         if gap > 10 * state[_INTERVAL]:  # Over a long gap no target keeps to a line.
@@ -120,11 +119,9 @@ def observe(
             unit * motion[1] * gap**2 / 2,
             unit * motion[1] * gap,
         )
-        if state[RUN] >= 2 and _is_held_back(
-            state, value, turn, variances[k], gap, added, offset, is_misfit
-        ):
+        if state[RUN] >= 2 and _is_held_back(state, value, turn, variances[k], gap, added, offset):
             continue
-        state[_STRIKES], state[_WILD_GAP], state[_TIME], state[RUN] = 0, 0, time, state[RUN] + 1
+        state[_STRIKES], state[_TIME], state[RUN] = 0, time, state[RUN] + 1
         state[_VARIANCE] += 0.1 * (variances[k] - state[_VARIANCE])
         if state[RUN] <= 2:
             _begin(state, value, turn, variances[k], gap, added[0], motion[2] * (state[RUN] - 1))
@@ -143,12 +140,9 @@ def _is_held_back(
     gap: float,
     added: tuple[float, float, float],
     offset: float,
-    is_misfit: bool,
 ) -> bool:
     """A wild value is skipped. After three in a row the series goes on, if the misses have grown
-    steadily as in a manoeuvre. Otherwise the values have jumped, and it begins again.
-
-    A misfit of the track may show a manoeuvre too, but is no strike."""
+    steadily as in a manoeuvre. Otherwise the values have jumped, and it begins again."""
     size = len(value)
     if state[EVIDENCE] == 0:
         nearest = math.floor(0.5 - (offset + math.log(RATIOS[0])) / math.log(RATIOS[1] / RATIOS[0]))
@@ -170,27 +164,20 @@ def _is_held_back(
         along += miss * state[_WILD_MISS + axis]
         before += state[_WILD_MISS + axis] ** 2
         state[_WILD_MISS + axis] = miss
-    # A manoeuvre that builds up is followed by a nimble filter, and a jump surprises that one too.
+    # A nimble filter follows a manoeuvre that builds up, and a jump surprises that one too.
     is_wild = min(square, nimble_square) > WILD * state[_LENIENCY] * jitter * spread
-    earlier, state[_WILD_GAP] = state[_WILD_GAP], gap
-    # A manoeuvre's miss grows with a power of the time, from ½ to 3. A jump's does not grow.
-    is_grown = earlier > 0 and along > math.sqrt(gap / earlier) * before
-    is_grown = is_grown and square < 64 * before and along**2 > 0.8 * square * before
-    if state[_GROWN] == 0:  # It begins small. Wild values in a row may grow by chance.
-        is_grown = is_grown and before < 100 * WILD * jitter * spread
-    state[_GROWN] = (state[_GROWN] + 1) * is_grown
-    if state[_GROWN] == 2 and state[RUN] >= 5:
-        return False
-    if is_misfit:
-        return True
     if state[_STRIKES] == 0:  # Where most values are wild, it is the scale that is wrong.
         state[_LENIENCY] = state[_LENIENCY] * 1.5 if is_wild else max(state[_LENIENCY] / 3, 1.0)
+        state[_GROWN] = 0
     else:  # The wait has widened the spread, which must not let a jump pass.
         is_wild = is_wild or square > before / 2
+        state[_GROWN] += (
+            along > 1.35 * before and square < 16 * before and along**2 > 0.8 * square * before
+        )
     if not is_wild:
         return False
     state[_STRIKES] += 1
-    if state[_STRIKES] == 3:
+    if state[_STRIKES] == 3 and not (state[_GROWN] == 2 and state[RUN] >= 5):
         state[RUN], state[_LENIENCY] = 0, 2 * state[_LENIENCY]
     return state[_STRIKES] < 3
 
