@@ -2,8 +2,22 @@
 
 import numpy as np
 import pytest
-from support import all_hear_all, anchor, camera, many, ring, rms, run, seconds, sense, spoil, tower
+from support import (
+    all_hear_all,
+    anchor,
+    camera,
+    many,
+    ring,
+    rms,
+    run,
+    seconds,
+    sense,
+    spoil,
+    tower,
+    write,
+)
 
+from rdkf_ros import NodeFilter, load_network
 from rdkf_ros.offline.inputs.recording import Recording
 from rdkf_ros.offline.inputs.unit_check import unit_warnings
 from rdkf_ros.sensors.sensor import Measurement
@@ -94,3 +108,20 @@ def test_a_slow_track_does_not_leap_to_a_newcomer():
     random = np.random.default_rng(0)
     rows = [(5 * k, "n0", random.normal([x + 5 * k, y], 0.3)) for ks, x, y in paths for k in ks]
     assert len({name for (tracks,) in run(network, rows).tracks for name in tracks}) == 3
+
+
+@pytest.mark.parametrize(("lag", "ahead"), [(1.5, 0), (1.5, 1.5), (-1.5, -1.5)])
+def test_a_stated_lag_does_not_make_a_stamp_untimely(tmp_path, lag, ahead):
+    """The sensor is slow by its lag, or its clock is `ahead` by that much."""
+    nodes = f"nodes: {{n0: {{sensor: {{sigma: 0.01, lag: {lag}}}}}}}"
+    text = f"period: 0.1\nmodel: {{axes: xy}}\n{nodes}"
+    node = NodeFilter(load_network(write(tmp_path, text)), "n0")
+    for time in 100 + np.arange(30) / 10:
+        node.add_measurement(time + ahead, [time + ahead - lag, 1])
+        node.begin_step(time)
+        estimate = node.finish_step()
+    assert estimate.mean == pytest.approx([102.9, 1, 1, 0], abs=0.05)
+    assert not {"too_old", "future"} & {refusal.reason for refusal in node.take_refusals()}
+    node.add_measurement(100, [0, 1])
+    node.begin_step(103)
+    assert f"less the sensor's `lag` of {lag} s" in node.take_refusals()[0].detail

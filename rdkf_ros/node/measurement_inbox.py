@@ -27,6 +27,10 @@ class MeasurementInbox:
         self._waiting: deque[Measurement] = deque(maxlen=room * CAPACITY)
         self._seen: dict[tuple[int, bytes, str | None], None] = {}  # In the order of arrival.
         self._remembered = room * REMEMBERED
+        # A lag may be a clock's or a delay's, so the stamp may fit before or after it is taken off.
+        lag_ns = round(sensor.lag * NANOSECONDS)
+        self._earliest_ns = -network.max_age_ns - max(lag_ns, 0)
+        self._latest_ns = network.max_age_ns - min(lag_ns, 0)
 
     def __len__(self) -> int:
         return len(self._waiting)
@@ -61,9 +65,8 @@ class MeasurementInbox:
         for _ in range(len(self._waiting)):
             measurement = self._waiting.popleft()
             offset = measurement.time_ns - step * model.period_ns
-            if abs(offset) > self._network.max_age_ns:
-                detail = f"a measurement's stamp is {describe_offset(offset / NANOSECONDS)}"
-                self._refusals.add(Refusal("future" if offset > 0 else "too_old", detail))
+            if not self._earliest_ns <= offset <= self._latest_ns:
+                self._refusals.add(self._untimely(offset))
             elif model.nearest_step(measurement.time_ns) > step:
                 self._waiting.append(measurement)
             else:
@@ -76,6 +79,11 @@ class MeasurementInbox:
     def clear(self) -> None:
         self._waiting.clear()
         self._seen.clear()
+
+    def _untimely(self, offset_ns: int) -> Refusal:
+        lag = f", less the sensor's `lag` of {self._sensor.lag:g} s," if self._sensor.lag else ""
+        detail = f"a measurement's stamp{lag} is {describe_offset(offset_ns / NANOSECONDS)}"
+        return Refusal("future" if offset_ns > 0 else "too_old", detail)
 
     def _shed(self, scans: list[list[Measurement]]) -> list[list[Measurement]]:
         """Keep each target's newest step. Working off a backlog would only make the next one."""
