@@ -86,6 +86,7 @@ def test_a_wide_box_says_less_of_where_its_target_stands(tmp_path):
         ([640, 60, 20, 60], "horizon"),
         ([0, 0, 0, 0], "placeholder"),
         ([600, "nan", 1, 1], "not_finite"),
+        ([1200, 700, -40, -90], "not_finite"),
     ],
 )
 def test_boxes_that_are_not_believed(tmp_path, box, reason):
@@ -246,3 +247,82 @@ def test_one_camera_tracks_alone_through_the_api(tmp_path):
     assert estimate.mean == pytest.approx([2.9, 1, 1, 0], abs=0.05)
     node.add_measurement(3, [1, 2, 3])
     assert [refusal.reason for refusal in node.take_refusals()] == ["wrong_size"]
+
+
+def towards_the_camera(scale=1.0):
+    """A walk that ends with the feet on the image's lower edge."""
+    feet = np.linspace([500, 300], [640, 715], 100)
+    return scale * np.array([[u, v - v / 6, v / 9, v / 3] for u, v in feet])
+
+
+def test_boxes_from_a_larger_image(tmp_path):
+    walk = [*towards_the_camera(1.5)[:75], *towards_the_camera(1.5)[:40]]
+    with pytest.raises(RdkfError, match=r"\d+ of 115 boxes reach far beyond .* 1280 × 720"):
+        from_table(tmp_path, walk)
+    # A detector that also reaches over the left edge guesses hidden parts, so nothing is proved.
+    (warning,) = from_table(tmp_path, [*walk, *([k, 400, 60, 200] for k in range(9))]).warnings
+    assert "If the detector saw a larger image" in warning
+
+
+def test_boxes_may_overhang_a_little(tmp_path):
+    recording = from_table(tmp_path, [*towards_the_camera(1.09), [640, 800, 90, 300]])
+    assert (recording.warnings, recording.refused.counts["cut_box"] > 10) == ([], True)
+
+
+def seen_by_several(folder, scales, shift=0.0):
+    random, rows = np.random.default_rng(0), ["time,sensor,u,v,width,height"]
+    for time in np.arange(40) / 2:
+        for k, camera in enumerate(cameras()[: len(scales)]):
+            for sign in (1, -1):
+                box = box_of(camera, 3 * sign * math.cos(time / 3), 2.5 * math.sin(time / 2) + sign)
+                box = (random.normal(box, 1) + np.array([shift, -shift, 0, 0])) * np.tile(
+                    scales[k], 2
+                )
+                rows.append(f"{time},cam{k},{','.join(map(str, box))}")
+    keys = [f"{LENS}, {mount(camera)}, point: bottom" for camera in cameras()]
+    network = load_network(camera_file(folder, keys))
+    return load_recording(write(folder, "\n".join(rows), "boxes.csv"), network).warnings
+
+
+@pytest.mark.parametrize(
+    ("scales", "words"),
+    [
+        ([(0.75, 0.75)] * 3, "cam0, cam1, cam2 seem to be from an image of 960 × 540"),
+        ([(1, 1), (0.5, 8 / 9), (1, 1)], "of cam1 seem to be from an image of 640 × 640"),
+    ],
+)
+def test_rays_that_meet_only_for_another_image_size(tmp_path, scales, words):
+    assert words in seen_by_several(tmp_path, scales)[-1]
+
+
+@pytest.mark.parametrize("shift", [0, 30, -60])
+def test_a_wrong_pose_is_not_blamed_on_the_image_size(tmp_path, shift):
+    assert seen_by_several(tmp_path, [(1, 1)] * 3, shift) == []
+
+
+def test_two_cameras_cannot_tell_the_size_of_one(tmp_path):
+    assert "seem to be" not in str(seen_by_several(tmp_path, [(1, 1), (0.5, 8 / 9)]))
+
+
+def test_boxes_that_a_small_image_lifts_above_the_horizon(tmp_path):
+    with pytest.raises(RdkfError, match=r"(?s)horizon.*If the detector saw a smaller image"):
+        from_table(tmp_path, [[50 + 4 * k, 40, 10, 30] for k in range(60)])
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "bb_left,bb_top,bb_width,bb_height",
+        "xmin,ymin,w,h",
+        "x1,y1,x2,y2",
+        "x0,y0,x1,y1",
+        "Left (px),Top (px),Right (px),Bottom (px)",
+        "xmin,ymin,xmax,ymax,width,height",
+    ],
+)
+def test_a_box_may_be_given_by_its_edges(tmp_path, header):
+    corner, size = np.subtract(BOX[:2], np.divide(BOX[2:], 2)), BOX[2:]
+    has_size = header.endswith(("bb_height", ",h"))
+    row = [*corner, *(size if has_size else corner + size), 1280, 720][: header.count(",") + 1]
+    (seen,) = observed(from_table(tmp_path, [row], header=header))
+    assert seen.values == pytest.approx([1, 2])

@@ -6,7 +6,7 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.common.refusals import Refusal
-from rdkf_ros.sensors.camera import measure_box
+from rdkf_ros.sensors.camera import EDGE, OVERHANG, measure_box
 from rdkf_ros.sensors.field_of_view import FieldOfView
 from rdkf_ros.sensors.lens import Lens, lens_of
 from rdkf_ros.sensors.optical_frame import pose_fault
@@ -17,6 +17,8 @@ SETUP_FAULTS = ("no_lens", "bad_lens", "not_optical", "no_height", "image_size",
 # So many boxes that end on one line, with none beyond it, show where the detector's image ends.
 CLIPPED_BOXES = 8
 ENOUGH_BOXES = 50
+# This share of the boxes, reaching far beyond the image, are no slips of the detector.
+SPILLING = 0.02
 
 
 def info_topic(sensor: Sensor, detections: str) -> str | None:
@@ -63,14 +65,20 @@ class CameraReader:
         return pose_fault(self._sensor, pose) or self._camera.view(lens, pose)
 
     def measure(self, view: FieldOfView, box: Floats, time_ns: int) -> Measurement | Refusal:
-        self.extent.add(box)
+        self.extent.add(box, view.lens)
         return self.extent.fault(view.lens) or measure_box(self._sensor, view, box, time_ns)
+
+    def fault(self) -> str | None:
+        """What a whole recording shows. The first boxes could mislead, so none is refused."""
+        is_clipping = self.extent.overhanging < CLIPPED_BOXES
+        return self._spill() if is_clipping else None
 
     def doubts(self) -> list[str]:
         """What the boxes so far suggest, and do not prove."""
-        extent, lens, found = self.extent, self._lens, []
+        extent, lens, found = self.extent, self._lens, list[str]()
         if isinstance(lens, Refusal) or extent.count < ENOUGH_BOXES:
             return []
+        found += filter(None, [self._spill()])
         spans = np.subtract(extent.high, extent.low) / (lens.width, lens.height)
         if extent.is_confined(lens, 0.55) and spans.max() > 0.15:
             found.append(
@@ -87,6 +95,17 @@ class CameraReader:
             )
         return found
 
+    def _spill(self) -> str | None:
+        extent, lens = self.extent, self._lens
+        if isinstance(lens, Refusal) or extent.spilt < max(CLIPPED_BOXES, SPILLING * extent.count):
+            return None
+        return (
+            f"{extent.spilt} of {extent.count} boxes reach far beyond the lens's image of "
+            f"{lens.width:g} × {lens.height:g}, up to {extent.high[0]:.0f}, {extent.high[1]:.0f}. "
+            "If the detector saw a larger image, give that one's `intrinsics`. If it guesses what "
+            "lies beyond the edge, cut its boxes off there"
+        )
+
 
 def other_size(lens: Lens, found: str) -> Refusal:
     return Refusal(
@@ -97,19 +116,28 @@ def other_size(lens: Lens, found: str) -> Refusal:
 
 
 class BoxExtent:
-    """How far a camera's boxes reach, which tells whether they are from a smaller image."""
+    """How far a camera's boxes reach, which tells whether they are from another image."""
 
     def __init__(self) -> None:
         self.count = self.tall = 0
+        self.spilt = 0  # Those that end far beyond the right or the lower edge.
+        self.overhanging = 0  # Those that begin before the other two, which no size explains.
         self.low, self.high = [np.inf, np.inf], [-np.inf, -np.inf]
         # For the right and the lower end: where along it boxes have ended there.
         self._clipped: tuple[set[int], set[int]] = set(), set()
 
-    def add(self, box: Floats) -> None:
+    def add(self, box: Floats, lens: Lens) -> None:
         values = [*box.tolist(), 0.0, 0.0]
-        if not np.isfinite(sum(values)):
+        if not np.isfinite(sum(values)) or min(values[2:]) < 0:
             return
         self.count, self.tall = self.count + 1, self.tall + (values[3] > 1.5 * values[2])
+        u, v, width, height = values[:4]
+        self.spilt += (
+            max((u + width / 2) / lens.width, (v + height / 2) / lens.height) > 1 + OVERHANG
+        )
+        self.overhanging += (
+            min((u - width / 2) / lens.width, (v - height / 2) / lens.height) < -EDGE
+        )
         for axis, clipped in enumerate(self._clipped):
             half = values[2 + axis] / 2
             self.low[axis], end = min(self.low[axis], values[axis] - half), values[axis] + half

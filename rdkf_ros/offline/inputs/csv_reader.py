@@ -11,6 +11,7 @@ from rdkf_ros.config.places import FixColumns
 from rdkf_ros.config.table import Table
 from rdkf_ros.config.text import InputError, quote, suggest
 from rdkf_ros.network.network import Network
+from rdkf_ros.offline.inputs.box_edges import find_edges
 from rdkf_ros.offline.inputs.recording import Recording
 from rdkf_ros.sensors.boxes import Boxes
 from rdkf_ros.sensors.detections import leaves_a_scan, unwanted
@@ -72,6 +73,10 @@ class _SensorReader:
             table.name_column(self._own[role], header)
         self._values = [self._own.get(role, prefix + role) for role in sensor.table_columns]
         self._boxes = Boxes(sensor) if sensor.camera else None
+        lacks_centre = sensor.camera and not all(map(table.has, self._values))
+        self._edges = find_edges(table) if lacks_centre and not prefix else None
+        if self._edges:
+            self._values = self._edges.names_in(table)
         self._scanned: int | None = None
         if prefix and sensor.kind == "range" and not table.has(self._values[0]):
             self._values = [prefix[:-1]]
@@ -110,6 +115,8 @@ class _SensorReader:
     def _box(self, boxes: Boxes, time: int) -> Measurement | Refusal:
         table, sizes = self._table, list(map(self._column, ("width", "height")))
         box = [table.number(name) for name in self._values]
+        if self._edges:
+            return boxes.measure(time, np.array(self._edges.box(box)), self._target())
         box += [table.number(n) if table.has(n) and not table.is_blank(n) else 0.0 for n in sizes]
         return boxes.measure(time, np.array(box), self._target())
 
@@ -133,7 +140,11 @@ class _SensorReader:
         for column, key, is_given in (
             ("score", "`min_score`", sensor.min_score > -math.inf),
             ("class", "`classes`", sensor.classes),
-            ("height", "`point: bottom`", sensor.camera and sensor.camera.at_foot),
+            (
+                "height",
+                "`point: bottom`",
+                sensor.camera and sensor.camera.at_foot and not self._edges,
+            ),
         ):
             if is_given:
                 self._table.require(self._column(column), f", which the {key} of {self.name} needs")

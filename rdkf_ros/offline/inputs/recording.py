@@ -85,6 +85,8 @@ class Recording:
             if count > MISFITTING * self._heard[name]:
                 raise InputError(self.path, None, f"{name}: {refusal}")
         for name, camera in self.cameras.items():
+            if fault := camera.fault():
+                raise InputError(self.path, None, f"{name}: {fault}")
             self.doubts += [f"{name}: {text}" for text in camera.doubts()]
         self.doubts += self._names.warnings
         self._join_bursts()
@@ -93,6 +95,7 @@ class Recording:
             not self._heard.total() - self.refused.counts.total() and self.refused.counts
         ):
             why = "".join(f"\n  refused: {line}" for line in self.refused.lines())
+            why += "".join(f"\n  {text}" for text in self.doubts)
             raise InputError(self.path, None, f"holds no measurement that can be used{why}")
         (first, first_line), (last, last_line) = self._ends
         steps = len(self.steps)

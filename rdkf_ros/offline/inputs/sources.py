@@ -11,6 +11,7 @@ from rdkf_ros.network.network import Network
 from rdkf_ros.offline.bags.storage import AnyBag
 from rdkf_ros.offline.inputs.bag_reader import is_bag, read_bag
 from rdkf_ros.offline.inputs.csv_reader import check_headers, read_csv, shared_headers
+from rdkf_ros.offline.inputs.image_check import image_warnings
 from rdkf_ros.offline.inputs.mixed_targets import hopping_sensors, hopping_warning
 from rdkf_ros.offline.inputs.recording import Recording
 from rdkf_ros.offline.inputs.unit_check import unit_warnings
@@ -57,7 +58,7 @@ def _checked(recording: Recording) -> Recording:
     recording.check()
     recording.hopping = hopping_sensors(recording)
     recording.doubts += [hopping_warning(recording.hopping)] * bool(recording.hopping)
-    recording.doubts += unit_warnings(recording)
+    recording.doubts += [*unit_warnings(recording), *image_warnings(recording)]
     recording.warnings += recording.doubts
     return recording
 
