@@ -5,11 +5,12 @@ from types import SimpleNamespace as Fields
 
 import numpy as np
 import pytest
-from drafts import PATH, TIMES, drafted, noisy, table
+from drafts import PATH, TIMES, WALKS, drafted, noisy, table
 from support import rdkf, write
 
 from rdkf_ros import load_network
 from rdkf_ros.config.noise import estimate_sigma
+from rdkf_ros.drafting.draft import Draft, Source
 from rdkf_ros.drafting.text import network_text
 from rdkf_ros.drafting.topics import draft_from
 from rdkf_ros.offline.inputs.sources import load_recording
@@ -56,6 +57,58 @@ def test_unknown_anchors_are_asked_for_and_never_made_up(tmp_path, capsys):
     assert text.count("TO DO: add `position") == 2
     status, _, err = rdkf(capsys, *replay)
     assert (status, "gives A1 no `position`" in err) == (2, True)
+
+
+def ranges_to(path, count):
+    places = 6 * np.c_[np.cos(np.arange(count)), np.sin(np.arange(count))] + 4
+    return noisy(np.linalg.norm(path[:, None] - places, axis=2), 0.03)
+
+
+@pytest.mark.parametrize("names", ["A,B,C,D,E,F,G,H", "ancP,ancQ,ancR", "north,east,south,west"])
+def test_letters_and_points_of_the_compass_may_name_anchors(tmp_path, capsys, names):
+    ranges = ranges_to(PATH, len(names.split(",")))
+    path = write(tmp_path, table(f"time,{names}", TIMES, *ranges.T), "log.csv")
+    network, text, _ = drafted(capsys, tmp_path, path)
+    assert (",".join(network.names), "taken as anchors' ranges" in text) == (names, True)
+
+
+def test_tags_beside_lettered_anchors_are_targets(tmp_path, capsys):
+    ranges = ranges_to(WALKS[:, :2].reshape(-1, 2), 4)
+    content = table("time,dev,A,B,C,D", np.arange(300) / 20, [17, 18] * 150, *ranges.T)
+    network, text, _ = drafted(capsys, tmp_path, write(tmp_path, content, "log.csv"))
+    assert (network.names, 'columns: {target: "dev"}' in text) == (tuple("ABCD"), True)
+
+
+@pytest.mark.parametrize(
+    ("names", "words"),
+    [("L,R", "'R' is taken as the range, and 'L' is left out"), ("x1,y1,x2,y2", "does not say")],
+)
+def test_columns_that_may_be_anchors_or_not_are_asked_about(tmp_path, capsys, names, words):
+    content = table(f"time,{names}", TIMES, *ranges_to(PATH, len(names.split(","))).T)
+    assert words in drafted(capsys, tmp_path, write(tmp_path, content, "log.csv"))[1]
+
+
+@pytest.mark.parametrize(
+    ("header", "offers"),
+    [
+        ("a1,a2,a3", 3),
+        ("a1,a2", 0),
+        ("a.bearing,b.bearing,c.bearing,d.bearing", 0),
+        ("a.bearing,b.range,c.x,c.y", 2),
+    ],
+)
+def test_calibrate_is_offered_only_where_a_walk_can_fix_a_place(tmp_path, capsys, header, offers):
+    content = table(f"time,{header}", TIMES, *ranges_to(PATH, len(header.split(","))).T / 2)
+    text = drafted(capsys, tmp_path, write(tmp_path, content, "log.csv"))[1]
+    assert ("TO DO: add `position" in text, text.count("calibrate` can find")) == (True, offers)
+
+
+def test_comments_can_be_read_and_no_text_leaves_them(tmp_path):
+    draft = Draft([Source("cam", "'caméra'", ("x", "y"), [(0, [1.0, 2.0], None)])])
+    draft.questions = ["390 × 310", *(f"a{end}period: 9" for end in "\n\r\x85\u2028\u202e\udcff")]
+    text = network_text(draft)
+    assert all(words in text for words in ("TO DO: 390 × 310", "# 'caméra'", r"a\u202eperiod"))
+    assert load_network(write(tmp_path, text)).period == 0.1
 
 
 def test_a_file_for_each_anchor_that_states_its_place(tmp_path, capsys):

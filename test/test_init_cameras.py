@@ -1,13 +1,21 @@
 """`rdkf init` on cameras' boxes."""
 
+from dataclasses import make_dataclass
+
 import numpy as np
 import pytest
 from drafts import TIMES, WALKS, drafted, noisy, scored, table
 from made_up_bags import SECOND, START, header, link, make, record, tf, uncertain
 from scipy.spatial.transform import Rotation
-from support import write
+from support import rdkf, write
 
+from rdkf_ros import RdkfError, load_network
+from rdkf_ros.drafting.draft import Draft
+from rdkf_ros.drafting.tables import add_table
+from rdkf_ros.drafting.topics import draft_from
+from rdkf_ros.offline.inputs.sources import load_recording
 from rdkf_ros.sensors.sensor import OPTICAL
+from rdkf_ros.sensors.survey import Survey
 
 POSES = {"a": ([-6, -5, 5], 0.75), "b": ([19, -4, 5], 2.45), "c": ([6, 22, 5], -1.57)}
 K = np.array([[600.0, 0, 640], [0, 600, 360], [0, 0, 1]])
@@ -22,6 +30,9 @@ def body(name):
 
 def turn(name):
     return body(name) * Rotation.from_matrix(OPTICAL)
+
+
+X_AHEAD = [link(0, "map", f"{n}_optical", POSES[n][0], body(n).as_quat()) for n in POSES]
 
 
 def pixel(name, point):
@@ -41,7 +52,7 @@ def boxes(name, stamp, feet, tall, wide, frame):
     for k, foot in enumerate(feet):
         (u, v), top = noisy(pixel(name, foot), 1, stamp + k), pixel(name, foot + tall * UP)[1]
         centre = make("vision_msgs/Pose2D", make("vision_msgs/Point2D", u, (v + top) / 2), 0)
-        box = make("vision_msgs/BoundingBox2D", centre, (v - top) * wide, v - top)
+        box = make("vision_msgs/BoundingBox2D", centre, abs(v - top) * wide, abs(v - top))
         best = make("vision_msgs/ObjectHypothesis", "thing", 0.9)
         results = [make("vision_msgs/ObjectHypothesisWithPose", best, uncertain((0, 0, 0)))]
         own_id = str((k + ord(name)) % 3)
@@ -79,6 +90,30 @@ def test_targets_in_the_air_get_a_model_with_z(tmp_path, capsys):
     assert scored(replay, feet + 0.15 * UP)["mota"] > 0.7
 
 
+def test_rays_tell_that_a_frame_has_x_ahead_whatever_its_name(tmp_path, capsys):
+    network, text, replay = drafted(capsys, tmp_path, bag(tmp_path, tf_static=[tf(*X_AHEAD)]))
+    assert [sensor.camera.is_optical for sensor in network.sensors.values()] == [False] * 3
+    assert (scored(replay, WALKS[:60])["mota"] > 0.85, "TO DO" in text) == (True, False)
+
+
+def test_a_frames_name_alone_does_not_silence_the_error(tmp_path, capsys):
+    text = rdkf(capsys, "init", bag(tmp_path, "a", tf_static=[tf(X_AHEAD[0])]))[1]
+    assert "TO DO: add `optical: false` if its frame has x ahead" in text
+    with pytest.raises(RdkfError, match="seems to have x ahead"):
+        load_network(write(tmp_path, text))
+
+
+def test_rays_tell_that_cameras_lie_on_their_sides(tmp_path, capsys, monkeypatch):
+    def on_its_side(name):
+        level = Rotation.from_euler("z", POSES[name][1]) * Rotation.from_matrix(OPTICAL)
+        return level * Rotation.from_euler("z", np.pi / 2)
+
+    monkeypatch.setitem(globals(), "turn", on_its_side)
+    path = bag(tmp_path, feet=GROUND + 4 * UP, size=(0, 0))
+    network = drafted(capsys, tmp_path, path)[0]
+    assert [sensor.camera.is_optical for sensor in network.sensors.values()] == [True] * 3
+
+
 def test_a_camera_that_moves_keeps_its_pose_on_tf(tmp_path, capsys):
     pose = POSES["a"][0], turn("a").as_quat()
     moving = [tf(link(stamp, "map", "a_optical", *pose)) for stamp in STAMPS]
@@ -110,3 +145,69 @@ def test_a_table_of_pixels_asks_for_the_lens_and_the_mount(tmp_path, capsys):
     assert (camera.at_foot, camera.covariance[0, 0] ** 0.5) == (True, pytest.approx(5, rel=0.3))
     assert "TO DO: add `intrinsics" in text
     assert "TO DO: add `mount" in text
+
+
+def table_of(header, *columns):
+    return table(f"time,{header}", TIMES[:60], *(np.broadcast_to(c, 60) for c in columns))
+
+
+U, V = np.array([pixel("a", foot) for foot in GROUND[:, 0]]).T
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "asks"),
+    [
+        ("x,y,w,h,conf", (U, V - 45, 30, 90, 0.9), True),
+        ("x_center,y_center,boxWidth,boxHeight", (U, V - 45, 30, 90), False),
+        ("x1,y1,x2,y2", (U - 15, V - 90, U + 15, V), False),
+        ("tl_x,tl_y,br_x,br_y", (U - 15, V - 90, U + 15, V), False),
+        ("bb_left,bb_top,bb_width,bb_height,x,y,z", (U - 15, V - 90, 30, 90, -1, -1, -1), False),
+        ("pixel_x,pixel_y", (U, V), False),
+    ],
+)
+def test_boxes_in_pixels_are_a_cameras_under_any_header(tmp_path, capsys, header, columns, asks):
+    path = write(tmp_path, table_of(header, *columns), "door.csv")
+    text = drafted(capsys, tmp_path, path)[1]
+    assert ("top left corner" in text, "TO DO: add `intrinsics" in text) == (asks, True)
+    lens = "intrinsics: {width: 1280, height: 720, fx: 600, fy: 600, cx: 640, cy: 360}"
+    pose = f"translation: {POSES['a'][0]}, rotation: {turn('a').as_quat().tolist()}"
+    keys = f"type: camera\n      {lens}\n      mount: {{frame: a, {pose}}}"
+    network = load_network(write(tmp_path, text.replace("type: camera", keys)))
+    door, recording = network.sensors["door"], load_recording(path, network)
+    found = [door.model.observation(door, seen).values for _, (_, seen) in recording.measurements]
+    assert np.array(found) == pytest.approx(WALKS[:60, 0])
+
+
+@pytest.mark.parametrize(
+    ("header", "rest", "scale", "words"),
+    [
+        ("x,y,z,w,h,l", (TIMES[:60], 5, 6, 12), 10, None),
+        ("cx,cy,cz,w,h,l", (TIMES[:60], 0.6, 1.7, 0.5), 1, None),
+        ("x,y,w,h", (0.6, 1.7), 10, None),
+        ("x (m),y (m),w,h", (5, 6), 10, None),
+        ("cx,cy", (), -10, None),
+        ("x,y,w,h", (3, 2), 100, "'x' and 'y' are taken as metres"),
+    ],
+)
+def test_boxes_in_metres_stay_positions(tmp_path, header, rest, scale, words):
+    places, draft = scale * WALKS[:60, 0], Draft()
+    add_table(draft, write(tmp_path, table_of(header, *places.T, *rest), "lidar.csv"))
+    (source,) = draft.sources
+    assert (source.kind, source.samples[0][1][:2]) == ("position", places[0].tolist())
+    assert [words in text for text in draft.questions] == [True] * bool(words)
+
+
+def test_shares_of_the_image_and_trackers_ids_are_asked_about(tmp_path, capsys):
+    columns = ["a", "b"] * 30, "7", U / 1280, V / 720, 0.02, 0.1
+    path = write(tmp_path, table_of("sensor,target,x,y,w,h", *columns), "yolo.csv")
+    text = drafted(capsys, tmp_path, path)[1]
+    assert "TO DO: the pixels seem scaled to 0–1;" in text
+    assert "give the cameras `ids: false`" in text
+
+
+def test_boxes_in_a_custom_message_are_a_cameras():
+    survey, box = Survey(), make_dataclass("Box", "xywh")
+    for stamp, u, v in zip(STAMPS, U, V, strict=True):
+        survey.add("/boxes", "my_msgs/msg/Box", box(u, v, 30.0, 90.0), stamp)
+    (source,) = draft_from(survey).sources
+    assert source.keys["fields"] == {"u": "x", "v": "y", "width": "w", "height": "h"}

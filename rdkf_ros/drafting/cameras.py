@@ -1,7 +1,7 @@
 """Cameras among the topics: their lenses and poses, and whether their targets are on the ground."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -15,7 +15,7 @@ from rdkf_ros.sensors.field_of_view import FieldOfView
 from rdkf_ros.sensors.lens import Lens, lens_of
 from rdkf_ros.sensors.messages import Reading, frame_of
 from rdkf_ros.sensors.optical_frame import pose_fault
-from rdkf_ros.sensors.sensor import Camera, Mount, Sensor
+from rdkf_ros.sensors.sensor import OPTICAL, Camera, Mount, Sensor
 from rdkf_ros.sensors.survey import Stream
 
 ADD_LENS = (
@@ -34,6 +34,7 @@ SCANS = 100  # Of each camera, those whose rays are compared.
 SAME_TIME_NS = 100_000_000
 # Rays meet if they pass within this angle, as seen from their cameras.
 MEETING_ANGLE = 0.02
+ENOUGH_MEETINGS, CLEARLY_MORE = 20, 2.0
 
 
 @dataclass
@@ -41,6 +42,7 @@ class DraftedCamera:
     source: Source
     boxes: list[tuple[int, Floats]]
     view: FieldOfView | None = None  # If its lens and pose are fixed.
+    pose: Mount | None = None  # If it is fixed, and its frame may have x ahead.
 
     @property
     def sees_tall_boxes(self) -> bool:
@@ -81,13 +83,58 @@ def draft_camera(
     turn = Rotation.from_matrix(pose.rotation).as_quat()
     place = {"translation": _rounded(pose.translation), "rotation": _rounded(turn)}
     source.keys["mount"] = {"frame": pose.frame, **place}
-    is_optical = None
-    if pose_fault(Sensor("camera", "xyz", camera=Camera(np.eye(2))), pose):
-        is_optical = source.keys["optical"] = "optical" in pose.frame
-        axes = "z ahead and y down" if is_optical else "x ahead and z up"
-        source.questions.append(f"check `optical`: its frame is taken to have {axes}")
-    camera.view = Camera(np.eye(2), is_optical=is_optical).view(lens, pose) if lens else None
+    camera.pose = pose if _is_refused(replace(pose, frame="")) else None
+    camera.view = Camera(np.eye(2)).view(lens, pose) if lens else None
     return camera
+
+
+def _is_refused(pose: Mount) -> bool:
+    return pose_fault(Sensor("camera", "xyz", camera=Camera(np.eye(2))), pose) is not None
+
+
+def _settle_frames(cameras: list[DraftedCamera]) -> None:
+    """A frame's name may mislead, so it is taken as optical only if the rays meet that way."""
+    if not (doubtful := [camera for camera in cameras if camera.pose]):
+        return
+    turned = {
+        c.source.name: c.view._replace(rotation=c.view.rotation @ OPTICAL)
+        for c in doubtful
+        if c.view
+    }
+    for camera in doubtful:
+        source, pose = camera.source, camera.pose
+        assert pose is not None
+        others = [c for c in cameras if c is not camera and c.view][:5] if camera.view else []
+        as_optical, as_turned = (_count_meetings(camera, others, views) for views in ({}, turned))
+        fewer, more = sorted((as_optical, as_turned))
+        if more >= max(ENOUGH_MEETINGS, CLEARLY_MORE * fewer):
+            source.keys["optical"] = as_optical > as_turned
+            axes = "z ahead and y down" if as_optical > as_turned else "x ahead and z up"
+            source.notes.append(f"Its frame has {axes}: only so do its rays meet the others'.")
+        elif "optical" in pose.frame:
+            source.questions.append(
+                "add `optical: false` if its frame has x ahead and z up in spite of its name, or "
+                "`optical: true` if the camera really looks up or lies on its side"
+            )
+        else:
+            source.keys["optical"] = False
+            source.questions.append("check `optical`: its frame is taken to have x ahead and z up")
+    for camera in doubtful:
+        if not camera.source.keys.get("optical"):
+            is_stated = "optical" in camera.source.keys
+            camera.view = turned.get(camera.source.name) if is_stated else None
+
+
+def _count_meetings(
+    camera: DraftedCamera, others: list[DraftedCamera], views: dict[str, FieldOfView]
+) -> int:
+    """Of its rays with the others'. `views` replace their own."""
+    rays = [
+        (view.origin, _foot_rays(view, c.boxes))
+        for c in (camera, *others)
+        if (view := views.get(c.source.name, c.view))
+    ]
+    return sum(len(_meetings(rays[0], other)) for other in rays[1:])
 
 
 def _add_lens(source: Source, info: Stream | None) -> Lens | None:
@@ -125,10 +172,11 @@ def place_targets(draft: Draft, cameras: list[DraftedCamera]) -> None:
     """Choose between the ground and space: by where rays meet, or else by the boxes' shape."""
     if not cameras:
         return
+    _settle_frames(cameras)
     rays = [(c.view.origin, _foot_rays(c.view, c.boxes)) for c in cameras if c.view]
     grounded = [is_low for pair in combinations(rays[:6], 2) for is_low in _meetings(*pair)]
     falling = [ray[2] < 0 < at[2] for at, scans in rays for scan in scans.values() for ray in scan]
-    if len(grounded) >= 20:
+    if len(grounded) >= ENOUGH_MEETINGS:
         is_on_ground, why = bool(np.mean(grounded) > 0.5), "by where the cameras' rays meet"
     elif falling and np.mean(falling) < 0.8:
         is_on_ground, why = False, "since their rays do not reach the plane z = 0"

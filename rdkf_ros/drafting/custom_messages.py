@@ -11,6 +11,8 @@ import numpy as np
 from rdkf_ros.common.arrays import Ints
 from rdkf_ros.config.role_keys import FIELD_ROLES, POSE_ROLES
 from rdkf_ros.config.text import quote
+from rdkf_ros.drafting.box_roles import find_box
+from rdkf_ros.drafting.cameras import CHECK_AXES
 from rdkf_ros.drafting.draft import ADD_POSITION, Draft, Source
 from rdkf_ros.drafting.frames import FRAME, Trees
 from rdkf_ros.drafting.label_roles import find_labels, leaning
@@ -39,13 +41,15 @@ def add_custom(draft: Draft, stream: Stream, trees: Trees) -> None:
     paths = _paths(stream)
     sheet, stamps, times = _sheet(stream, paths)
     roles, label = Roles(), f"{quote(stream.topic)}, a {quote(stream.message_type)}"
-    ranges = matches(sheet, "range", roles.free(sheet))
+    has_boxes = find_box(sheet, roles)
+    ranges = [] if has_boxes else matches(sheet, "range", roles.free(sheet))
     # Ranges that are numbered are those of several anchors.
     stems = [re.sub(r"\d+", "", sheet.header[k]) for k in ranges]
     wide = [k for k, stem in zip(ranges, stems, strict=True) if stems.count(stem) > 1]
     if ranges:
         take(sheet, roles, "range", wide[:1] or [min(ranges, key=lambda k: len(sheet.words[k]))])
-    find_values(sheet, roles)
+    if not has_boxes:
+        find_values(sheet, roles)
     if len(form := form_of(roles)) < 2 and form not in (("range",), ("bearing",)):
         shown = ", ".join(sheet.header[:12])
         draft.left_out.append(f"{label}: if it measures the target, `fields` can read {shown}")
@@ -64,6 +68,7 @@ def add_custom(draft: Draft, stream: Stream, trees: Trees) -> None:
     draft.questions += [
         f"check the `fields` of {quote(stream.topic)}: {q}" for q in roles.questions
     ]
+    draft.questions += [CHECK_AXES] * ("u" in form and CHECK_AXES not in draft.questions)
     for column, name, rows in _parts(sheet, roles, wide):
         roles.columns |= {} if column is None else {"range": column}
         if source := _source(draft, sheet, roles, stamps, rows):

@@ -12,10 +12,7 @@ from rdkf_ros.config.noise import estimate_sigma
 from rdkf_ros.drafting.series import Path, Sample, paths_of
 from rdkf_ros.sensors.geodetic import Origin
 
-ADD_POSITION = (
-    "add `position: [x, y, z]`, where it stands, in metres; `rdkf calibrate` can find it from a "
-    "recording"
-)
+ADD_POSITION = "add `position: [x, y, z]`, where it stands, in metres"
 ADD_YAW = "add `yaw:`, where its bearing 0 points, in radians from x"
 
 # Names that YAML or the network file read as something else.

@@ -7,7 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from rdkf_ros.drafting.cameras import ADD_LENS, ADD_MOUNT
-from rdkf_ros.drafting.draft import ADD_POSITION, ADD_YAW, Source
+from rdkf_ros.drafting.draft import ADD_POSITION, ADD_YAW, Draft, Source
+from rdkf_ros.drafting.text import axes_of
+from rdkf_ros.sensors.camera import SCALED
 
 LONG_RANGE = 100  # Whole numbers beyond this are more often centimetres or millimetres than metres.
 
@@ -26,6 +28,8 @@ def settle_pose(
 
     if source.kind == "camera":
         source.questions += [ADD_LENS, ADD_MOUNT.format("camera_optical")]
+        if np.quantile([row for _, row, _ in source.samples], 0.99) <= 1:
+            source.questions.append(SCALED.detail)
     if source.kind in ("position", "camera"):
         return
     found = [poses.get(f"sensor_{name}") or poses.get(name, ()) for name in ("x", "y", "z", "yaw")]
@@ -52,3 +56,23 @@ def settle_pose(
     if np.median(ranges) > LONG_RANGE and not (names["range"][1] or (ranges % 1).any()):
         cause = "its ranges are large whole numbers; if they are in mm or cm"
         source.questions.append(f"{cause}, {cure('range', 'mm')}")
+
+
+def offer_calibration(draft: Draft) -> None:
+    """Where a walk can fix the places that are asked for. Bearings alone show no size."""
+    if draft.many and not all(source.names for source in draft.sources):
+        return
+    size = len(axes_of(draft)[0])
+    placed = [s for s in draft.sources if not any("add `" in text for text in s.questions)]
+    sees_points = any(source.kind in ("position", "range_bearing") for source in placed)
+    is_located = sees_points or sum(len(source.columns) for source in placed) > size
+    has_enough_anchors = sum(source.kind == "range" for source in draft.sources) > size
+    for source in draft.sources:
+        is_anchor = source.kind == "range"
+        can_be_found = (is_anchor or source.kind == "bearing") and is_located
+        if ADD_POSITION in source.questions and (
+            can_be_found or (is_anchor and has_enough_anchors)
+        ):
+            offer = "`rdkf calibrate` can find it from a recording of a walk"
+            offer += "" if is_anchor else ", once the sensor's heading is stated"
+            source.questions[source.questions.index(ADD_POSITION)] += f"; {offer}"

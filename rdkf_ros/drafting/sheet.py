@@ -9,6 +9,7 @@ import numpy as np
 
 from rdkf_ros.common.arrays import Floats, Ints
 from rdkf_ros.config.cells import CellParser
+from rdkf_ros.offline.inputs.box_edges import Edges
 
 MOST_ROWS = 30_000
 
@@ -39,6 +40,9 @@ class Sheet:
     def is_whole(self, column: int) -> bool:
         return not (self.finite(column) % 1).any()
 
+    def is_constant(self, column: int) -> bool:
+        return self.size > 1 and len(set(self.cells[column])) == 1
+
     def is_discrete(self, column: int) -> bool:
         """Whether it has a few values that come again and again, as names and fixed places do."""
         count = len(set(self.cells[column]))
@@ -57,6 +61,7 @@ class Roles:
     columns: dict[str, int] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     questions: list[str] = field(default_factory=list)
+    edges: Edges | None = None  # Of a box, if those are what the roles of its centre and size hold.
 
     def has(self, *roles: str) -> bool:
         return all(role in self.columns for role in roles)

@@ -1,30 +1,43 @@
 """The roles of a table's columns, and the `columns` that a network file needs to read it so."""
 
 import re
+from collections import defaultdict
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from rdkf_ros.config.columns import METRES, find_columns
+from rdkf_ros.config.columns import BOX, METRES, find_columns
 from rdkf_ros.config.role_keys import COLUMN_ROLES
 from rdkf_ros.config.table import Table
 from rdkf_ros.config.text import InputError, quote
+from rdkf_ros.drafting.box_roles import find_box
 from rdkf_ros.drafting.label_roles import find_labels
-from rdkf_ros.drafting.sheet import MOST_ROWS, Roles, Sheet
-from rdkf_ros.drafting.value_roles import find_time, find_values, form_of, matches, points_of
+from rdkf_ros.drafting.sheet import MOST_ROWS, Roles, Sheet, words_of
+from rdkf_ros.drafting.value_roles import (
+    find_time,
+    find_values,
+    form_of,
+    has_word,
+    matches,
+    points_of,
+)
 from rdkf_ros.filtering.model import NANOSECONDS
+from rdkf_ros.offline.inputs.box_edges import Edges, find_edges
 
 _PREFIXED = re.compile(r"(.+?)[._](x|y|z|range|bearing|elevation|latitude|longitude|altitude|u|v)")
 _NO_RANGE = re.compile(r"rssi|snr|seq|frame|index|count|stamp|time|sigma|quality|(^|_)id$|^$")
-_OPTIONAL = ("width", "height", "score", "class", "status", "frame_id")
+_COMPASS = {"north", "east", "south", "west"}
+_OPTIONAL = ("score", "class", "status", "frame_id")
 
 
 class Layout(NamedTuple):
     headers: dict[str, str | None]
     prefixes: dict[str, str]  # In a wide table, those of each sensor's columns, by its label.
     questions: list[str]
+    has_boxes: bool
+    edges: Edges | None
 
 
 def find_layout(path: Path) -> Layout:
@@ -39,6 +52,13 @@ def find_layout(path: Path) -> Layout:
     find_time(sheet, roles)
     if fault and not roles.has("time"):
         raise fault
+    edges = find_edges(table)
+    is_wide = not (edges or form_of(roles)) and _wide_groups(table, sheet, roles)
+    if not (has_boxes := not is_wide and find_box(sheet, roles, edges)):
+        for role in ("width", "height"):  # In a row of anchors, H is one of them.
+            roles.columns.pop(role, None)
+    if not (roles.has("sensor") or form_of(roles)):
+        _mute_labels(sheet, roles)
     groups = {} if form_of(roles) else _wide_groups(table, sheet, roles)
     if not groups:
         find_values(sheet, roles)
@@ -47,6 +67,8 @@ def find_layout(path: Path) -> Layout:
     def headers() -> dict[str, str | None]:
         found: dict[str, str | None] = {}
         for role, k in roles.columns.items():
+            if roles.edges and role in BOX:  # The reader knows them by their headers.
+                continue
             stated = dict(find_columns(table.columns, role)).get(k) or table.columns[k].unit
             if roles.units.get(role) and stated:
                 del roles.units[role]
@@ -64,6 +86,7 @@ def find_layout(path: Path) -> Layout:
         roles.columns |= taken
         find_labels(sheet, roles, times, points, is_wide=bool(wide))
         roles.columns = {role: k for role, k in roles.columns.items() if role not in taken}
+    _doubt_lone_letter(table, sheet, roles)
     if "frame_id" in roles.columns and roles.columns.get("sensor") == roles.columns["frame_id"]:
         del roles.columns["sensor"]
     for role in ("time", *form_of(roles)):
@@ -73,7 +96,7 @@ def find_layout(path: Path) -> Layout:
                 f"check `columns`: {first} is taken as the {role}, and not {second}"
             )
     prefixes = {label: _prefix(table, own[0]) for label, own in groups.items()}
-    return Layout(headers(), prefixes, roles.questions)
+    return Layout(headers(), prefixes, roles.questions, has_boxes, roles.edges)
 
 
 def _opened(path: Path) -> tuple[Table, InputError | None]:
@@ -90,6 +113,21 @@ def _opened(path: Path) -> tuple[Table, InputError | None]:
 def _prefix(table: Table, column: int) -> str:
     name = table.columns[column].name
     return f"{match[1] if (match := _PREFIXED.fullmatch(name)) else name}."
+
+
+def _mute_labels(sheet: Sheet, roles: Roles) -> None:
+    """Among A, B and C, a D is no distance, and beside a south and a west an east is no x."""
+    varying = [k for k in roles.free(sheet) if sheet.is_numeric(k) and not sheet.is_discrete(k)]
+    series: dict[tuple[str, ...], list[tuple[int, int]]] = defaultdict(list)
+    for k in varying:
+        for place, word in enumerate(words := sheet.words[k]):
+            if word in _COMPASS or re.fullmatch("[a-s]", word):
+                series[(*words[:place], "?" * (word in _COMPASS), *words[place + 1 :])].append(
+                    (k, place)
+                )
+    for found in series.values():
+        for k, place in found if len(found) > 2 else ():
+            sheet.words[k][place] = ""
 
 
 def _wide_groups(table: Table, sheet: Sheet, roles: Roles) -> dict[str, list[int]]:
@@ -110,9 +148,9 @@ def _wide_groups(table: Table, sheet: Sheet, roles: Roles) -> dict[str, list[int
     return {}
 
 
-def _unnamed(table: Table, sheet: Sheet, roles: Roles) -> dict[str, list[int]]:
-    """Numbers under headers that say nothing. A numbered series of headers is one of anchors."""
-    found = [
+def _unexplained(table: Table, sheet: Sheet, roles: Roles) -> list[int]:
+    """The columns without a role that could hold lengths."""
+    return [
         k
         for k in roles.free(sheet)
         if table.columns[k].unit in ("", *METRES)
@@ -120,8 +158,27 @@ def _unnamed(table: Table, sheet: Sheet, roles: Roles) -> dict[str, list[int]]:
         and sheet.is_numeric(k)
         and not (sheet.is_whole(k) and sheet.is_discrete(k) and sheet.size > 1)
     ]
+
+
+def _doubt_lone_letter(table: Table, sheet: Sheet, roles: Roles) -> None:
+    """An R beside an L may be the right one of two anchors."""
+    if form_of(roles) != ("range",) or roles.has("sensor"):
+        return
+    own, others = sheet.header[roles.columns["range"]], _unexplained(table, sheet, roles)
+    alike = [quote(sheet.header[k]) for k in others if len(sheet.header[k]) == len(own)]
+    if alike and has_word(words_of(own), "d|r"):
+        roles.questions.append(
+            f"check `columns`: {quote(own)} is taken as the range, and {alike[0]} is left out. If "
+            "each is an anchor's, give each a node, with its header as its `columns: {range: }`"
+        )
+
+
+def _unnamed(table: Table, sheet: Sheet, roles: Roles) -> dict[str, list[int]]:
+    """Numbers under headers that say nothing. A numbered series of headers is one of anchors."""
+    found = _unexplained(table, sheet, roles)
     stems = [re.sub(r"[\d_]+|(?<=^0)x.*", "", table.columns[k].name) for k in found]
     series = [k for k, stem in zip(found, stems, strict=True) if stems.count(stem) > 1]
+    series = [] if {"x", "y"} <= set(stems) else series  # As in x1, y1, x2 and y2.
     is_signed = any((sheet.finite(k) < 0).mean() > 0.05 for k in series or found)
     if not roles.has("sensor") and not is_signed and (series or len(found) > 2):
         groups, taken = {_label(sheet.header[k]): [k] for k in series or found}, "anchors' ranges"

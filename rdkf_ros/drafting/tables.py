@@ -15,12 +15,13 @@ from rdkf_ros.config.text import InputError, quote
 from rdkf_ros.drafting.cameras import CHECK_AXES
 from rdkf_ros.drafting.draft import Draft, Source
 from rdkf_ros.drafting.poses import settle_pose
-from rdkf_ros.drafting.table_roles import find_layout
+from rdkf_ros.drafting.table_roles import Layout, find_layout
 from rdkf_ros.drafting.value_roles import FORMS
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.sensors.sensor import is_covariance
 
 SAMPLES, MAX_SOURCES = 5000, 1000
+CHECK_IDS = "if each camera's own tracker named its targets, give the cameras `ids: false`"
 SLOW = 5.0  # Seconds between measurements, from which on bare numbers may be in another unit.
 
 
@@ -39,7 +40,7 @@ def add_table(draft: Draft, path: Path, node: str | None = None) -> None:
             if label not in finders:
                 if len(finders) == MAX_SOURCES:
                     raise table.error(f"names over {MAX_SOURCES} sensors; is that column right?")
-                finders[label] = _Finder(table, prefix, draft)
+                finders[label] = _Finder(table, layout, prefix, draft)
             finders[label].read_row()
     has_sensors = is_plain and table.has("sensor") and (node is None or len(finders) > 1)
     is_own_file = is_plain and not has_sensors
@@ -62,19 +63,13 @@ def add_table(draft: Draft, path: Path, node: str | None = None) -> None:
         for role, header in layout.headers.items():
             if draft.columns.setdefault(role, header) != header:
                 draft.questions.append(f"the tables' {role} columns differ; give them one header")
-    if (
-        any(source.kind == "camera" for source in draft.sources)
-        and CHECK_AXES not in draft.questions
-    ):
-        draft.questions.append(CHECK_AXES)
+    cameras = [source for source in draft.sources if source.kind == "camera"]
+    asked = [CHECK_AXES] * bool(cameras) + [CHECK_IDS] * (sum(bool(c.names) for c in cameras) > 1)
+    draft.questions += [text for text in asked if text not in draft.questions]
     draft.questions += [*layout.questions, *_time_questions(table, draft.sources[first:])]
     used = table.used_columns()
     if others := [quote(cell) for k, cell in enumerate(table.header) if cell and k not in used]:
         draft.left_out.append(f"{quote(path.name)}: the columns {', '.join(others[:12])}")
-
-
-def _forms(table: Table, prefix: str) -> list[tuple[str, ...]]:
-    return [form for form in FORMS if all(table.has(prefix + name) for name in form)]
 
 
 def _time_questions(table: Table, sources: list[Source]) -> list[str]:
@@ -89,9 +84,16 @@ def _time_questions(table: Table, sources: list[Source]) -> list[str]:
 class _Finder:
     """Gathers one sensor's rows."""
 
-    def __init__(self, table: Table, prefix: str, draft: Draft) -> None:
+    def __init__(self, table: Table, layout: Layout, prefix: str, draft: Draft) -> None:
         self._table, self._prefix, self._draft = table, prefix, draft
-        self._names = {form: [prefix + name for name in form] for form in _forms(table, prefix)}
+        self._names: dict[tuple[str, ...], list[str]] = {}
+        self._edges = layout.edges
+        if self._edges:
+            self._names["u", "v"] = self._edges.names_in(table)
+        else:
+            forms = [("u", "v")] if layout.has_boxes else FORMS
+            columns = {form: [prefix + name for name in form] for form in forms}
+            self._names = {form: own for form, own in columns.items() if all(map(table.has, own))}
         self._is_bare = bool(prefix) and not self._names
         if self._is_bare and table.has(prefix[:-1]):
             self._names = {("range",): [prefix[:-1]]}
@@ -112,6 +114,11 @@ class _Finder:
         if (form := next(filled, None)) is None:
             return
         values = [table.number(name) for name in self._names[form]]
+        size = []
+        if self._edges:
+            values, size = (box := self._edges.box(values))[:2], box[2:]
+        elif "u" in form and self._is_filled("width") and self._is_filled("height"):
+            size = [table.number(self._column(name)) for name in ("width", "height")]
         columns, has_noise = form, self._is_filled("sigma") and "bearing" not in form
         if "latitude" in form:
             fixes, columns = FixColumns(table, self._prefix), tuple("xyz"[: len(form)])
@@ -130,9 +137,8 @@ class _Finder:
             names = [role] if role == "sensor_yaw" else [role, role[-1]]
             if name := next(filter(self._is_filled, names), ""):
                 self._poses[name].add(table.number(self._column(name)))
-        if "u" in form and self._is_filled("width") and self._is_filled("height"):
-            width, height = (table.number(self._column(name)) for name in ("width", "height"))
-            self._is_tall.append(height > 1.2 * width)
+        if size:
+            self._is_tall.append(size[1] > 1.2 * size[0])
         self._count += 1
 
     def source(self) -> Source | None:
@@ -145,7 +151,7 @@ class _Finder:
             source.notes.append("The column is taken as a range; if it is none, delete this node.")
         if self._is_tall and np.mean(self._is_tall) > 0.5:
             source.keys["point"] = "bottom"
-        table, columns = self._table, zip(form, self._names[form], strict=True)
+        table, columns = self._table, zip(form, self._names[form], strict=False)
         names = {
             role: (table.header[table.index(name)], table.unit(name)) for role, name in columns
         }

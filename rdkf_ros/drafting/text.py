@@ -25,7 +25,7 @@ def open_questions(draft: Draft) -> list[str]:
 
 
 def network_text(draft: Draft) -> str:
-    axes, why_axes = _axes(draft)
+    axes, why_axes = axes_of(draft)
     command = ["replay", "THIS_FILE", *draft.inputs, "--out", "results"]
     command = command if draft.inputs else ["run", "THIS_FILE"]
     lines = [
@@ -59,7 +59,7 @@ def network_text(draft: Draft) -> str:
 def _general_questions(draft: Draft) -> list[str]:
     questions = list(draft.questions)
     heights = [s.keys.get("position", [])[2:] for s in draft.sources if s.kind == "range"]
-    if any(map(any, heights)) and _axes(draft)[0] == "xy":
+    if any(map(any, heights)) and axes_of(draft)[0] == "xy":
         questions.append("take the target's height from each anchor's z, or write `axes: xyz`")
     if draft.origin and not all(source.is_geodetic for source in draft.sources):
         questions.append("move `origin` to the other sensors' zero; their x must point east")
@@ -75,7 +75,7 @@ def _period(draft: Draft) -> str:
     return f"period: {period:g}  # The sources report at about {1 / usual:.3g} Hz."
 
 
-def _axes(draft: Draft) -> tuple[str, str]:
+def axes_of(draft: Draft) -> tuple[str, str]:
     if draft.axes:
         return draft.axes
     for source in draft.sources:
@@ -158,7 +158,9 @@ def _value(value: object) -> str:
 
 
 def _comment(text: str) -> str:
-    return f"# {_printable(text.replace('σ', 'sigma'))}"
+    """Nothing reads escapes here, so they are only for what could end the line or hide text."""
+    text = text.replace("σ", "sigma")
+    return f"# {''.join(char if char.isprintable() else _printable(char) for char in text)}"
 
 
 def _printable(text: str) -> str:

@@ -12,6 +12,7 @@ from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.config.assumptions import structural_faults
 from rdkf_ros.config.reader import load_network
 from rdkf_ros.drafting.draft import Draft
+from rdkf_ros.drafting.poses import offer_calibration
 from rdkf_ros.drafting.revisions import revise_by_run, revise_noise, revise_targets, widen
 from rdkf_ros.drafting.targets import settle_source, why_many
 from rdkf_ros.drafting.text import network_text, open_questions
@@ -37,6 +38,7 @@ def revise(draft: Draft, load: Loader, warm_up: Callable[[Network], None]) -> No
     for source in draft.sources:
         settle_source(source)
     draft.many = why_many(draft)
+    offer_calibration(draft)
     labels = (source.keys.get("frame_id", source.name) for source in draft.sources)
     draft.questions += Lookalikes("sensors", labels).warnings
     draft.questions += Lookalikes(
