@@ -62,6 +62,15 @@ def test_advice_on_bearings_is_never_false(change, words):
     assert "tell" in words or sum(words in text for text in found) >= 3
 
 
+def test_bearings_of_compasses_are_named():
+    places = [(-3, -3), (15, -2), (14, 11), (-3, 10)]
+    network = ring(*(tower(*place, sigma=0.005, yaw=0.0) for place in places))
+    rows = sense(network, walk, seconds(0, 18, 5))
+    assert advice(network, rows) == []
+    (text,) = advice(network, [(t, n, (np.pi / 2 - v) % (2 * np.pi)) for t, n, v in rows])
+    assert "n0, n1, n2, n3 seem to run clockwise from y" in text
+
+
 def test_a_sigma_that_is_far_too_low_is_not_taken_for_centimetres():
     rows = sense(
         ring(*(anchor(*s.position, sigma=3) for s in SQUARE.sensors.values())), walk, seconds(0, 9)

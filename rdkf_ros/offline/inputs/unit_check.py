@@ -31,6 +31,7 @@ class Unit(NamedTuple):
     name: str
     cure: str
     factors: dict[str, float]  # By column.
+    zero: float = 0.0  # The bearing that a value of 0 stands for.
 
     @property
     def column(self) -> str:
@@ -59,6 +60,12 @@ UNITS = (
         f"{_TURN}, and state {_STATE} `bearing (deg)`",
         {"bearing": -_DEGREE, "elevation": _DEGREE},
     ),
+)
+COMPASS = Unit(
+    "run clockwise from y, as a compass's do",
+    f"{_TURN}, and add 1.5708 to its `yaw`",
+    {"bearing": -1.0},
+    math.pi / 2,
 )
 
 
@@ -138,9 +145,11 @@ class _Geometry:
             return [], ""
         sensors, trials = self._network.sensors, []
         seen = dict.fromkeys(name for epoch in self._epochs for name in epoch)
-        for unit in UNITS:
+        for unit in (*UNITS, COMPASS):
             names = [name for name in seen if unit.column in sensors[name].columns]
-            for chosen in [[name] for name in names[:MAX_SENSORS]] + [names] * (len(names) > 1):
+            # For one sensor, some such turn would fit by chance.
+            alone = [] if unit.zero else [[name] for name in names[:MAX_SENSORS]]
+            for chosen in alone + [names] * (len(names) > 1):
                 miss = self._miss(chosen, partial(self._converted, unit))
                 if miss < min(FAIR_MISS, plain / CONTRAST):
                     trials.append((max(miss, 1.0), unit, chosen))
@@ -167,15 +176,19 @@ class _Geometry:
             middle = np.angle(
                 np.exp(1j * np.array(own) * is_angle * abs(unit.factors["bearing"])).sum(axis=0)
             )
-            return np.where(is_angle, -1, 1) * self._converted(unit, name, values) - 2 * middle
+            mirrored = np.where(is_angle, -1, 1) * self._converted(unit, name, values)
+            return mirrored + 2 * (unit.zero * is_angle - middle)
 
         ignored = unit._replace(factors=dict.fromkeys(unit.factors, 0.0))
-        controls: list[Change] = [partial(self._converted, ignored)]
+        # Compasses share a heading, and parallel rays always meet far away.
+        controls: list[Change] = [] if unit.zero else [partial(self._converted, ignored)]
         controls += [turned] * (unit.factors[unit.column] < 0)
         return all(self._miss(names, control) > CLEARLY_WORSE * miss for control in controls)
 
     def _converted(self, unit: Unit, name: str, values: Floats) -> Floats:
-        return values * [unit.factors.get(c, 1.0) for c in self._network.sensors[name].columns]
+        columns = self._network.sensors[name].columns
+        zeros = [unit.zero * (column == "bearing") for column in columns]
+        return values * [unit.factors.get(column, 1.0) for column in columns] + zeros
 
     def _miss(self, names: list[str], change: Change) -> float:
         def changed(name: str, item: Measurement) -> Measurement:
