@@ -1,6 +1,7 @@
 """`rdkf init` on recordings."""
 
 import json
+from dataclasses import make_dataclass
 from types import SimpleNamespace as Fields
 
 import numpy as np
@@ -72,6 +73,14 @@ def test_letters_and_points_of_the_compass_may_name_anchors(tmp_path, capsys, na
     assert (",".join(network.names), "taken as anchors' ranges" in text) == (names, True)
 
 
+@pytest.mark.parametrize(("stem", "count"), [("dist_", 4), ("", 0)])
+def test_lettered_fields_are_not_taken_for_one_range(stem, count):
+    survey, ranges = Survey(), make_dataclass("Ranges", [stem + letter for letter in "abcd"])
+    for k, row in enumerate(ranges_to(PATH, 4).tolist()):
+        survey.add("/uwb", "my_msgs/msg/Ranges", ranges(*row), k * 10**8)
+    assert len(draft_from(survey).sources) == count
+
+
 def test_tags_beside_lettered_anchors_are_targets(tmp_path, capsys):
     ranges = ranges_to(WALKS[:, :2].reshape(-1, 2), 4)
     content = table("time,dev,A,B,C,D", np.arange(300) / 20, [17, 18] * 150, *ranges.T)
@@ -101,6 +110,23 @@ def test_calibrate_is_offered_only_where_a_walk_can_fix_a_place(tmp_path, capsys
     content = table(f"time,{header}", TIMES, *ranges_to(PATH, len(header.split(","))).T / 2)
     text = drafted(capsys, tmp_path, write(tmp_path, content, "log.csv"))[1]
     assert ("TO DO: add `position" in text, text.count("calibrate` can find")) == (True, offers)
+
+
+@pytest.mark.parametrize(
+    ("header", "places", "words"),
+    [
+        ("x,y", (80 * noisy(PATH, 0.02)).round(), "are large whole numbers"),
+        ("x,y", 1000 * noisy(PATH, 0.02), "If they are in mm"),
+        ("x,y", noisy(PATH, 0.1) / 1e4 + [11, 48], "If they are degrees"),
+        ("x (mm),y (mm)", 1e6 * noisy(PATH, 0.02), None),
+        ("px,py", 30 * noisy(PATH, 0.02), None),
+        ("x,y", (30 * noisy(PATH, 0.02)).round() + 5e5, None),
+    ],
+)
+def test_positions_that_may_not_be_metres_are_asked_about(tmp_path, capsys, header, places, words):
+    path = write(tmp_path, table(f"time,{header}", TIMES[:60], *places[:60].T), "log.csv")
+    asked = [line for line in drafted(capsys, tmp_path, path)[1].splitlines() if "TO DO:" in line]
+    assert [words in line for line in asked] == [True] * bool(words)
 
 
 def test_comments_can_be_read_and_no_text_leaves_them(tmp_path):

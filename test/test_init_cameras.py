@@ -183,7 +183,7 @@ def test_boxes_in_pixels_are_a_cameras_under_any_header(tmp_path, capsys, header
     [
         ("x,y,z,w,h,l", (TIMES[:60], 5, 6, 12), 10, None),
         ("cx,cy,cz,w,h,l", (TIMES[:60], 0.6, 1.7, 0.5), 1, None),
-        ("x,y,w,h", (0.6, 1.7), 10, None),
+        ("x,y,w,h", (4.5, 1.8), 20, None),
         ("x (m),y (m),w,h", (5, 6), 10, None),
         ("cx,cy", (), -10, None),
         ("x,y,w,h", (3, 2), 100, "'x' and 'y' are taken as metres"),

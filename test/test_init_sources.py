@@ -8,7 +8,10 @@ from drafts import WALKS as LONG_WALKS
 from drafts import drafted, noisy, scored
 from made_up_bags import SECOND, START, detection, fix, header, link, make, message, record, tf
 
+from rdkf_ros.drafting.targets import settle_source
+from rdkf_ros.drafting.topics import draft_from
 from rdkf_ros.sensors.geodetic import Origin
+from rdkf_ros.sensors.survey import Survey
 
 WALKS, PATH = LONG_WALKS[:80], LONG_WALKS[:80, 0]
 TICK = SECOND // 10
@@ -93,6 +96,24 @@ def test_an_id_that_repeats_within_a_scan_is_a_class(tmp_path, capsys):
     network, _, replay = draft(capsys, tmp_path, MOUNTS | topics)
     assert not any(sensor.has_ids for sensor in network.sensors.values())
     assert scored(replay, WALKS)["mota"] > 0.9
+
+
+@pytest.mark.parametrize("numbering", ["serial", "shuffled", "sorted", "true"])
+def test_ids_that_only_count_detections_are_no_names(numbering):
+    random, survey = np.random.default_rng(0), Survey()
+    places = seen_by("cam1", WALKS)
+    for k, (stamp, scan) in enumerate(zip(STAMPS, places, strict=True)):
+        orders = {
+            "shuffled": random.permutation(3),
+            "sorted": np.roll(range(3), k // 25),
+        }
+        ids = orders.get(numbering, np.arange(3)) + 3 * k * (numbering == "serial")
+        found = list(map(detection, scan, map(str, ids)))
+        array = make("vision_msgs/Detection3DArray", header(stamp, "map"), found)
+        survey.add("/seen", "Detection3DArray", array, stamp)
+    (source,) = draft_from(survey).sources
+    settle_source(source)
+    assert (len(source.names), source.questions) == (3 * (numbering == "true"), [])
 
 
 def test_the_trial_names_a_camera_whose_y_is_flipped(tmp_path, capsys):

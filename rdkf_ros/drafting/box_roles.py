@@ -33,8 +33,14 @@ def find_box(sheet: Sheet, roles: Roles, edges: Edges | None = None) -> bool:
     # With edges of their own, the sizes say nothing of x and y.
     has_size = len(box) == len(BOX) and edges is None
     is_usual = [roles.columns.get(role) for role in "uv"] == pair
-    if has_word(words, f"{_IMAGE}|u") or (
-        may_be_pixels and not places["z"] and (_are_boxes(values) if has_size else is_usual)
+    # Alone, `px` is the x of a position.
+    says_pixels = all(
+        has_word(own, _IMAGE) and len(own) > 1 for own in (sheet.words[k] for k in pair)
+    )
+    if (
+        says_pixels
+        or "u" in words
+        or (may_be_pixels and not places["z"] and (_are_boxes(values) if has_size else is_usual))
     ):
         _take(roles, box)
         if has_size and not has_word(sheet.words[pair[0]], _CENTRE):
@@ -44,7 +50,7 @@ def find_box(sheet: Sheet, roles: Roles, edges: Edges | None = None) -> bool:
                 "them `left` and `top`; if they are metres, the sensor has `type: position`"
             )
         return True
-    if has_size and may_be_pixels and values[:, :2].max() > 3 * SMALLEST_IMAGE:
+    if has_size and may_be_pixels and _may_be_boxes(values):
         roles.questions.append(
             f"check `columns`: {_names(sheet, pair)} are taken as metres. If they are the pixels "
             "of a box's centre, name them `u` and `v` there, and write `type: camera`"
@@ -120,6 +126,12 @@ def _are_boxes(values: Floats) -> bool:
     return bool(
         np.median(values[:, 2:].min(axis=1)) >= SMALLEST_BOX or np.quantile(values, 0.99) <= 1
     )
+
+
+def _may_be_boxes(values: Floats) -> bool:
+    """Of something far away, such as a drone. Cars in metres are narrower."""
+    is_large = np.median(values[:, 2:].min(axis=1)) >= SMALLEST_BOX / 2
+    return bool(is_large and values[:, :2].max() > 3 * SMALLEST_IMAGE)
 
 
 def _names(sheet: Sheet, columns: list[int]) -> str:

@@ -23,6 +23,7 @@ from rdkf_ros.drafting.value_roles import (
     form_of,
     has_word,
     matches,
+    mute_labels,
     points_of,
     suggests,
     take,
@@ -42,9 +43,10 @@ def add_custom(draft: Draft, stream: Stream, trees: Trees) -> None:
     sheet, stamps, times = _sheet(stream, paths)
     roles, label = Roles(), f"{quote(stream.topic)}, a {quote(stream.message_type)}"
     has_boxes = find_box(sheet, roles)
+    mute_labels(sheet, roles)
     ranges = [] if has_boxes else matches(sheet, "range", roles.free(sheet))
-    # Ranges that are numbered are those of several anchors.
-    stems = [re.sub(r"\d+", "", sheet.header[k]) for k in ranges]
+    # Ranges that are numbered or lettered are those of several anchors.
+    stems = [re.sub(r"\d+", "", " ".join(sheet.words[k])) for k in ranges]
     wide = [k for k, stem in zip(ranges, stems, strict=True) if stems.count(stem) > 1]
     if ranges:
         take(sheet, roles, "range", wide[:1] or [min(ranges, key=lambda k: len(sheet.words[k]))])
@@ -66,7 +68,8 @@ def add_custom(draft: Draft, stream: Stream, trees: Trees) -> None:
         if len(set(sheet.cells[k])) == 1 and leaning(sheet, k) < -1 and _is_name(sheet.header[k]):
             roles.columns.setdefault("target", k)
     draft.questions += [
-        f"check the `fields` of {quote(stream.topic)}: {q}" for q in roles.questions
+        f"check the `fields` of {quote(stream.topic)}: {q.removeprefix('check `columns`: ')}"
+        for q in roles.questions
     ]
     draft.questions += [CHECK_AXES] * ("u" in form and CHECK_AXES not in draft.questions)
     for column, name, rows in _parts(sheet, roles, wide):

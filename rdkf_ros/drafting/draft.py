@@ -31,6 +31,7 @@ class Source:
     has_noise: bool = False  # Whether its measurements bring a covariance that can be used.
     is_in_frame: bool = True  # Whether `samples` are in the network's frame.
     is_geodetic: bool = False
+    has_unit: bool = False  # Whether a header states that of its values.
     repeats_its_target: bool = False  # Whether the samples of one stamp are all of one target.
     notes: list[str] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)  # What only the user can know.

@@ -26,6 +26,7 @@ def settle_pose(
         stated = json.dumps(f"{names[role][0]} ({unit})", ensure_ascii=False)
         return f"say so in its `{key}`, as `{role}: {stated}`, and convert its `sigma`"
 
+    source.has_unit = any(unit for _, unit in names.values())
     if source.kind == "camera":
         source.questions += [ADD_LENS, ADD_MOUNT.format("camera_optical")]
         if np.quantile([row for _, row, _ in source.samples], 0.99) <= 1:

@@ -1,7 +1,6 @@
 """The roles of a table's columns, and the `columns` that a network file needs to read it so."""
 
 import re
-from collections import defaultdict
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +20,7 @@ from rdkf_ros.drafting.value_roles import (
     form_of,
     has_word,
     matches,
+    mute_labels,
     points_of,
 )
 from rdkf_ros.filtering.model import NANOSECONDS
@@ -28,7 +28,6 @@ from rdkf_ros.offline.inputs.box_edges import Edges, find_edges
 
 _PREFIXED = re.compile(r"(.+?)[._](x|y|z|range|bearing|elevation|latitude|longitude|altitude|u|v)")
 _NO_RANGE = re.compile(r"rssi|snr|seq|frame|index|count|stamp|time|sigma|quality|(^|_)id$|^$")
-_COMPASS = {"north", "east", "south", "west"}
 _OPTIONAL = ("score", "class", "status", "frame_id")
 
 
@@ -58,7 +57,7 @@ def find_layout(path: Path) -> Layout:
         for role in ("width", "height"):  # In a row of anchors, H is one of them.
             roles.columns.pop(role, None)
     if not (roles.has("sensor") or form_of(roles)):
-        _mute_labels(sheet, roles)
+        mute_labels(sheet, roles)
     groups = {} if form_of(roles) else _wide_groups(table, sheet, roles)
     if not groups:
         find_values(sheet, roles)
@@ -113,21 +112,6 @@ def _opened(path: Path) -> tuple[Table, InputError | None]:
 def _prefix(table: Table, column: int) -> str:
     name = table.columns[column].name
     return f"{match[1] if (match := _PREFIXED.fullmatch(name)) else name}."
-
-
-def _mute_labels(sheet: Sheet, roles: Roles) -> None:
-    """Among A, B and C, a D is no distance, and beside a south and a west an east is no x."""
-    varying = [k for k in roles.free(sheet) if sheet.is_numeric(k) and not sheet.is_discrete(k)]
-    series: dict[tuple[str, ...], list[tuple[int, int]]] = defaultdict(list)
-    for k in varying:
-        for place, word in enumerate(words := sheet.words[k]):
-            if word in _COMPASS or re.fullmatch("[a-s]", word):
-                series[(*words[:place], "?" * (word in _COMPASS), *words[place + 1 :])].append(
-                    (k, place)
-                )
-    for found in series.values():
-        for k, place in found if len(found) > 2 else ():
-            sheet.words[k][place] = ""
 
 
 def _wide_groups(table: Table, sheet: Sheet, roles: Roles) -> dict[str, list[int]]:

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from rdkf_ros.common.arrays import Floats
 from rdkf_ros.drafting.draft import Draft, Source
+from rdkf_ros.drafting.separation import FEWEST, Separation
 from rdkf_ros.drafting.sigmas import sigmas_of
 from rdkf_ros.filtering.model import NANOSECONDS
 from rdkf_ros.offline.inputs.hopping import WINDOW, as_points, hops
@@ -19,6 +20,7 @@ from rdkf_ros.sensors.sensor import LARGEST_VALUE, Sensor
 
 CLASS_IDS = "Its ids repeat within a scan, so they are classes and no names."
 MOST_NAMES = 4  # Of a source's targets, so many are checked for hops.
+SERIAL = 0.9  # Ids are serial numbers if this share of the detections has a new one.
 # A row of one target is about as near to another of its scan as to one of the next. Two who walk
 # side by side are over this many times as far.
 TOGETHER = 2.0
@@ -40,6 +42,12 @@ def settle_source(source: Source) -> None:
         return
     if source.names and source.kind != "range" and _names_repeat(source):
         source.drop_names(CLASS_IDS)
+    if (
+        source.names
+        and source.keys.get("message") == "Detection3DArray"
+        and (why := _numbering(source))
+    ):
+        source.drop_names(why)
     if _hops(source) and source.kind != "range" and (burst := _burst(source)):
         _join_bursts(source, burst)
         if source.names and _names_repeat(source):
@@ -113,6 +121,23 @@ def _copies(source: Source) -> str | None:
 def _names_repeat(source: Source) -> bool:
     names = ([name for _, name in scan if name] for scan in _scans(source))
     return is_often(len(set(own)) < len(own) for own in names)
+
+
+def _numbering(source: Source) -> str | None:
+    """Why a detector's ids are no names, if it merely counts its detections."""
+    samples = sorted(source.samples, key=lambda sample: sample[0])
+    names, codes = np.unique([name or "" for *_, name in samples], return_inverse=True)
+    if len(samples) < 2 * FEWEST:
+        return None
+    if len(names) > SERIAL * len(samples):
+        return "Its ids do not come again, so they are serial numbers and no names."
+    times = np.array([time - samples[0][0] for time, *_ in samples]) / NANOSECONDS
+    if len(names) < 2 or not is_often(len(scan) > 1 for scan in _scans(source)):
+        return None
+    separation = Separation(times, np.nan_to_num([values for _, values, _ in samples]))
+    if _hops(source) or separation.swaps(codes, separation.whole):
+        return "Its ids move between targets, as places in a scan do, so they are no names."
+    return None
 
 
 def _series(source: Source) -> list[Floats]:

@@ -12,6 +12,7 @@ from rdkf_ros.common.errors import RdkfError
 from rdkf_ros.config.assumptions import structural_faults
 from rdkf_ros.config.reader import load_network
 from rdkf_ros.drafting.draft import Draft
+from rdkf_ros.drafting.lengths import unit_question
 from rdkf_ros.drafting.poses import offer_calibration
 from rdkf_ros.drafting.revisions import revise_by_run, revise_noise, revise_targets, widen
 from rdkf_ros.drafting.targets import settle_source, why_many
@@ -37,6 +38,8 @@ EXPECTED = ("no_depth", "cut_box", "out_of_range", "no_gps_fix", "not_finite", "
 def revise(draft: Draft, load: Loader, warm_up: Callable[[Network], None]) -> None:
     for source in draft.sources:
         settle_source(source)
+        if not source.questions and (question := unit_question(source)):
+            source.questions.append(question)
     draft.many = why_many(draft)
     offer_calibration(draft)
     labels = (source.keys.get("frame_id", source.name) for source in draft.sources)

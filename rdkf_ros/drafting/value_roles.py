@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from itertools import combinations
 
 import numpy as np
@@ -49,6 +50,7 @@ _ASIDE = (
     "|truth|gt|rate|size|scale|rssi|snr|offset|valid|count|num|ids?|quality|roll|pitch|euler"
 )
 _TIME = "time(stamp)?|stamp|ts|t|date(time)?|epoch|utc|unix|sec(ond)?s?|millis|micros|clock|elapsed"
+_COMPASS = {"north", "east", "south", "west"}
 _OTHER_UNITS = {"millis": "ms", "msec": "ms", "micros": "us", "usec": "us", "nanos": "ns"}
 _UNIX = {"": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
@@ -66,6 +68,21 @@ def suggests(words: list[str], role: str) -> bool:
 
 def matches(sheet: Sheet, role: str, columns: list[int]) -> list[int]:
     return [k for k in columns if suggests(sheet.words[k], role) and sheet.is_numeric(k)]
+
+
+def mute_labels(sheet: Sheet, roles: Roles) -> None:
+    """Among A, B and C, a D is no distance, and beside a south and a west an east is no x."""
+    varying = [k for k in roles.free(sheet) if sheet.is_numeric(k) and not sheet.is_discrete(k)]
+    series: dict[tuple[str, ...], list[tuple[int, int]]] = defaultdict(list)
+    for k in varying:
+        for place, word in enumerate(words := sheet.words[k]):
+            if word in _COMPASS or re.fullmatch("[a-s]", word):
+                series[(*words[:place], "?" * (word in _COMPASS), *words[place + 1 :])].append(
+                    (k, place)
+                )
+    for found in series.values():
+        for k, place in found if len(found) > 2 else ():
+            sheet.words[k][place] = ""
 
 
 def find_time(sheet: Sheet, roles: Roles) -> None:
