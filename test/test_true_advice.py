@@ -2,8 +2,22 @@
 
 import numpy as np
 import pytest
-from support import all_hear_all, anchor, camera, many, ring, rms, run, seconds, sense, spoil, tower
+from support import (
+    all_hear_all,
+    anchor,
+    camera,
+    many,
+    ring,
+    rms,
+    run,
+    seconds,
+    sense,
+    spoil,
+    tower,
+    write,
+)
 
+from rdkf_ros import NodeFilter, load_network
 from rdkf_ros.offline.inputs.recording import Recording
 from rdkf_ros.offline.inputs.unit_check import unit_warnings
 from rdkf_ros.sensors.sensor import Measurement
@@ -46,6 +60,15 @@ def test_advice_on_bearings_is_never_false(change, words):
         found += advice(network, [(t, n, change(v) if n == "n0" else v) for t, n, v in rows])
     assert all(words in text or "cannot tell" in text for text in found)
     assert "tell" in words or sum(words in text for text in found) >= 3
+
+
+def test_bearings_of_compasses_are_named():
+    places = [(-3, -3), (15, -2), (14, 11), (-3, 10)]
+    network = ring(*(tower(*place, sigma=0.005, yaw=0.0) for place in places))
+    rows = sense(network, walk, seconds(0, 18, 5))
+    assert advice(network, rows) == []
+    (text,) = advice(network, [(t, n, (np.pi / 2 - v) % (2 * np.pi)) for t, n, v in rows])
+    assert "n0, n1, n2, n3 seem to run clockwise from y" in text
 
 
 def test_a_sigma_that_is_far_too_low_is_not_taken_for_centimetres():
@@ -94,3 +117,20 @@ def test_a_slow_track_does_not_leap_to_a_newcomer():
     random = np.random.default_rng(0)
     rows = [(5 * k, "n0", random.normal([x + 5 * k, y], 0.3)) for ks, x, y in paths for k in ks]
     assert len({name for (tracks,) in run(network, rows).tracks for name in tracks}) == 3
+
+
+@pytest.mark.parametrize(("lag", "ahead"), [(1.5, 0), (1.5, 1.5), (-1.5, -1.5)])
+def test_a_stated_lag_does_not_make_a_stamp_untimely(tmp_path, lag, ahead):
+    """The sensor is slow by its lag, or its clock is `ahead` by that much."""
+    nodes = f"nodes: {{n0: {{sensor: {{sigma: 0.01, lag: {lag}}}}}}}"
+    text = f"period: 0.1\nmodel: {{axes: xy}}\n{nodes}"
+    node = NodeFilter(load_network(write(tmp_path, text)), "n0")
+    for time in 100 + np.arange(30) / 10:
+        node.add_measurement(time + ahead, [time + ahead - lag, 1])
+        node.begin_step(time)
+        estimate = node.finish_step()
+    assert estimate.mean == pytest.approx([102.9, 1, 1, 0], abs=0.05)
+    assert not {"too_old", "future"} & {refusal.reason for refusal in node.take_refusals()}
+    node.add_measurement(100, [0, 1])
+    node.begin_step(103)
+    assert f"less the sensor's `lag` of {lag} s" in node.take_refusals()[0].detail

@@ -12,10 +12,7 @@ from rdkf_ros.config.noise import estimate_sigma
 from rdkf_ros.drafting.series import Path, Sample, paths_of
 from rdkf_ros.sensors.geodetic import Origin
 
-ADD_POSITION = (
-    "add `position: [x, y, z]`, where it stands, in metres; `rdkf calibrate` can find it from a "
-    "recording"
-)
+ADD_POSITION = "add `position: [x, y, z]`, where it stands, in metres"
 ADD_YAW = "add `yaw:`, where its bearing 0 points, in radians from x"
 
 # Names that YAML or the network file read as something else.
@@ -34,6 +31,7 @@ class Source:
     has_noise: bool = False  # Whether its measurements bring a covariance that can be used.
     is_in_frame: bool = True  # Whether `samples` are in the network's frame.
     is_geodetic: bool = False
+    has_unit: bool = False  # Whether a header states that of its values.
     repeats_its_target: bool = False  # Whether the samples of one stamp are all of one target.
     notes: list[str] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)  # What only the user can know.
