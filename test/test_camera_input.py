@@ -326,3 +326,18 @@ def test_a_box_may_be_given_by_its_edges(tmp_path, header):
     row = [*corner, *(size if has_size else corner + size), 1280, 720][: header.count(",") + 1]
     (seen,) = observed(from_table(tmp_path, [row], header=header))
     assert seen.values == pytest.approx([1, 2])
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "has_size"),
+    [
+        ("x,y,w,h", "left: x, top: y", True),
+        ("u,v,bw,bh", "left: u, top: v, width: bw, height: bh", True),
+        ("a,b,c,d", "left: a, top: b, right: c, bottom: d", False),
+    ],
+)
+def test_the_file_may_name_the_edges(tmp_path, header, columns, has_size):
+    corner, size = np.subtract(BOX[:2], np.divide(BOX[2:], 2)), BOX[2:]
+    row, keys = [*corner, *(size if has_size else corner + size)], f"columns: {{{columns}}}"
+    (seen,) = observed(from_table(tmp_path, [row], f"{STANDING}, {keys}", header))
+    assert seen.values == pytest.approx([1, 2])

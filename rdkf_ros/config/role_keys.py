@@ -17,14 +17,15 @@ _LABELS = ("time", "sensor", "target", "score", "class")
 FIELD_ROLES = tuple(dict.fromkeys([*_LABELS, *(role for own in _VALUES.values() for role in own)]))
 POSE_ROLES = ("sensor_x", "sensor_y", "sensor_z", "sensor_yaw")
 COLUMN_ROLES = (*FIELD_ROLES, *POSE_ROLES, "sigma", "nanosec", "frame_id", "status")
+EDGE_ROLES = ("left", "top", "right", "bottom")  # Of a box, in place of its centre.
 
 
 def read_headers(document: Document, owner: Place) -> dict[str, str | None]:
     """The `columns` of the file, or of a sensor."""
     place, found = (*owner, "columns"), dict[str, str | None]()
     for role in document.at(owner).get("columns") or ():
-        if role not in COLUMN_ROLES:
-            raise document.error((*place, role), f"is no role; {suggest(role, COLUMN_ROLES)}")
+        if role not in (roles := COLUMN_ROLES + EDGE_ROLES):
+            raise document.error((*place, role), f"is no role; {suggest(role, roles)}")
         found[role] = document.spelling((*place, role))
     return found
 

@@ -46,8 +46,9 @@ def find_box(sheet: Sheet, roles: Roles, edges: Edges | None = None) -> bool:
         if has_size and not has_word(sheet.words[pair[0]], _CENTRE):
             roles.questions.append(
                 f"check `columns`: {_names(sheet, pair)} are taken as the centre of a box in "
-                "pixels. If they are its top left corner, as in COCO and OpenCV, a table must call "
-                "them `left` and `top`; if they are metres, the sensor has `type: position`"
+                "pixels. If they are its top left corner, as in COCO and OpenCV, name a table's "
+                "`left` and `top` there, in place of `u` and `v`; "
+                "if they are metres, the sensor has `type: position`"
             )
         return True
     if has_size and may_be_pixels and _may_be_boxes(values):

@@ -1,14 +1,16 @@
 """Boxes that a table gives by their edges, as MOT's, Pascal VOC's and most detectors' do."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from rdkf_ros.config.columns import named_columns
+from rdkf_ros.config.role_keys import EDGE_ROLES
 from rdkf_ros.config.table import Table
 
 _SIZES = ("w|width", "h|height")
 _EDGES = (
-    ("left", "top", "right", "bottom"),
+    EDGE_ROLES,
     ("x_?min", "y_?min", "x_?max", "y_?max"),
     ("min_?x", "min_?y", "max_?x", "max_?y"),
     ("x_?0", "y_?0", "x_?1", "y_?1"),
@@ -39,8 +41,13 @@ class Edges(NamedTuple):
         return [left + width / 2, top + height / 2, width, height]
 
 
-def find_edges(table: Table) -> Edges | None:
+def find_edges(table: Table, headers: Mapping[str, str | None] | None = None) -> Edges | None:
+    """`headers` are the network file's `columns`."""
+
     def find(pattern: str) -> list[int]:
+        if headers and (role := pattern.rpartition("|")[2]) in headers:
+            header = headers[role]
+            return [k for k, _ in named_columns(table.header, header)] if header else []
         fits = re.compile(rf"((bb|b?box|rect|roi)[._]?)?({pattern})(_px)?").fullmatch
         return [k for k, column in enumerate(table.columns) if fits(column.name)]
 

@@ -73,8 +73,11 @@ class _SensorReader:
             table.name_column(self._own[role], header)
         self._values = [self._own.get(role, prefix + role) for role in sensor.table_columns]
         self._boxes = Boxes(sensor) if sensor.camera else None
-        lacks_centre = sensor.camera and not all(map(table.has, self._values))
-        self._edges = find_edges(table) if lacks_centre and not prefix else None
+        headers = sensor.shared_headers | sensor.headers
+        lacks_centre = sensor.camera and (
+            "left" in headers or not all(map(table.has, self._values))
+        )
+        self._edges = find_edges(table, headers) if lacks_centre and not prefix else None
         if self._edges:
             self._values = self._edges.names_in(table)
         self._scanned: int | None = None
