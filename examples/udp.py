@@ -16,6 +16,11 @@ from rdkf_ros import InfoPair, NodeFilter, RdkfError, load_network
 FILE = Path(__file__).parent.parent / "config" / "small_network.yaml"
 
 
+def say(line):
+    # In one write, or the lines of the processes would mix.
+    print(f"{line}\n", end="", flush=True)
+
+
 def run_node(name, radio, addresses, is_ready, seconds):
     network = load_network(FILE)
     node, period = NodeFilter(network, name), network.period
@@ -35,11 +40,11 @@ def run_node(name, radio, addresses, is_ready, seconds):
             try:
                 node.add_pair(InfoPair.from_bytes(radio.recv(65536)))
             except RdkfError as error:  # A radio may garble a packet.
-                print(f"{name}: {error}")
+                say(f"{name}: {error}")
         estimate = node.finish_step()
     distance = math.hypot(*estimate.mean[:2]) if estimate else math.nan
-    sent = f"{len(sizes)} packets of up to {max(sizes)} bytes"
-    print(f"{name}: the target is {distance:.1f} m from the centre; sent {sent}", flush=True)
+    sent = f"{len(sizes)} packets of up to {max(sizes, default=0)} bytes"
+    say(f"{name}: the target is {distance:.1f} m from the centre; sent {sent}")
 
 
 if __name__ == "__main__":
