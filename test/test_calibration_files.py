@@ -4,7 +4,7 @@ import pytest
 from support import write
 
 from rdkf_ros.config.document import Document
-from rdkf_ros.config.editor import edited
+from rdkf_ros.config.editor import REWRITTEN, edited
 
 CHANGES = {"nodes": {"a": {"sensor": {"position": [1.5, -2.0, 0.25], "offset": 0.125}}}}
 
@@ -69,3 +69,38 @@ def test_a_change_does_not_reach_the_nodes_that_share_an_alias(tmp_path, nodes):
     wanted = Document(write(tmp_path, text)).data
     wanted["nodes"]["a"]["sensor"] |= CHANGES["nodes"]["a"]["sensor"]
     assert Document(write(tmp_path, edited(text, CHANGES))).data == wanted
+
+
+def loads_as_wanted(folder, text, found):
+    wanted = Document(write(folder, text)).data
+    wanted["nodes"]["a"]["sensor"] |= CHANGES["nodes"]["a"]["sensor"]
+    return Document(write(folder, found)).data == wanted
+
+
+@pytest.mark.parametrize("after", ["", "    hears: all\n"])
+@pytest.mark.parametrize(
+    "last",
+    [
+        "topic: >-\n        /a\n",
+        "topic: |+  # kept\n        /a\n\n",
+        "mount:\n        frame: |\n          a\n",
+        "classes:\n      - >-\n        person\n",
+        "topic: a\n        b\n",
+        'topic: "a\n        b"\n',
+        "view: [1,\n        2,\n      ]\n",
+        "topic:\n",
+        "offset: !!float 1\n",
+    ],
+)
+def test_keys_are_added_beside_values_of_any_style(tmp_path, last, after):
+    text = f"# Hall 2\nnodes:\n  a:\n    sensor:\n      type: range\n      {last}{after}"
+    found = edited(text, CHANGES)
+    assert found.startswith("# Hall 2\n")
+    assert loads_as_wanted(tmp_path, text, found)
+
+
+def test_a_layout_that_defeats_the_edit_is_given_up_for_the_values(tmp_path):
+    text = "nodes:\n  a:\n    sensor:\n      ? position\n      : - 1\n        - 2\n"
+    found = edited(text, CHANGES)
+    assert found.startswith(REWRITTEN)
+    assert loads_as_wanted(tmp_path, text, found)

@@ -2,15 +2,22 @@
 
 import json
 import re
+import tempfile
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, events
+from ruamel.yaml.error import YAMLError
 
-from rdkf_ros.config.document import _TYPOGRAPHY
+from rdkf_ros.common.errors import RdkfError
+from rdkf_ros.config.document import _TYPOGRAPHY, Document
+from rdkf_ros.config.text import InputError
 
 Edit = tuple[int, int, str]  # The text from a start to an end becomes this.
+REWRITTEN = "# The layout and the comments of the original could not be kept."
 
 
 @dataclass(eq=False)
@@ -31,6 +38,13 @@ class _Span:
         return isinstance(self.event, events.MappingStartEvent)
 
     @property
+    def is_open(self) -> bool:
+        """Whether it ends in a block scalar or an empty value, which reach into the next line."""
+        if self.items and not self.event.flow_style:
+            return self.items[-1].is_open
+        return getattr(self.event, "style", None) in ("|", ">") or self.start == self.end
+
+    @property
     def pairs(self) -> list[tuple["_Span", "_Span"]]:
         return list(zip(self.items[::2], self.items[1::2], strict=True))
 
@@ -47,9 +61,35 @@ class _Span:
 
 
 def edited(text: str, changes: dict[str, Any]) -> str:
-    """`changes` is laid over the file's mappings. A missing key is added after the others."""
+    """`changes` is laid over the file's mappings. A missing key is added after the others.
+
+    The result is loaded to check it. If a layout defeats the edit, the values matter more.
+    """
     if not changes:
         return text
+    wanted = _overlaid(_loaded(text), changes)
+    for layout in (text, f"{REWRITTEN}\n{_flow(_parse(text))}\n"):
+        with suppress(InputError, YAMLError):
+            if _loaded(found := _edited(layout, changes)) == wanted:
+                return found
+    raise RdkfError("the corrected values cannot be written into this YAML; simplify its layout")
+
+
+def _loaded(text: str) -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "edited.yaml")
+        path.write_text(text, encoding="utf-8")
+        return Document(path).data
+
+
+def _overlaid(data: Any, changes: Any) -> Any:
+    if isinstance(changes, dict):
+        old = data or {}
+        return old | {key: _overlaid(old.get(key), value) for key, value in changes.items()}
+    return json.loads(_text(changes))
+
+
+def _edited(text: str, changes: dict[str, Any]) -> str:
     root = _parse(text)
     # A value that others share through an alias must first become their own.
     touched = _touched(root, changes)
@@ -107,7 +147,7 @@ def _flow(span: _Span) -> str:
     if not isinstance(span.event, events.ScalarEvent):
         return f"[{', '.join(map(_flow, span.items))}]"
     value = span.event.value
-    is_plain = not span.event.style and not set(value) & set(",[]{}")
+    is_plain = not span.event.style and not set(value) & set(",[]{}\n")
     return (value or "null") if is_plain else json.dumps(value, ensure_ascii=False)
 
 
@@ -126,10 +166,11 @@ def _edits(text: str, mapping: _Span, changes: dict[str, Any]) -> list[Edit]:
     if mapping.event.flow_style:
         end = mapping.items[-1].end if mapping.items else mapping.end - 1
         return [*edits, (end, end, ", " * bool(mapping.items) + ", ".join(added))]
-    indent, end = (
-        " " * mapping.items[0].event.start_mark.column,
-        f"{text}\n".index("\n", mapping.end),
-    )
+    indent = " " * mapping.items[0].event.start_mark.column
+    if mapping.is_open:
+        start = mapping.items[-2].start
+        return [*edits, (start, start, "".join(f"{line}\n{indent}" for line in added))]
+    end = f"{text}\n".index("\n", mapping.end)
     return [*edits, (end, end, "".join(f"\n{indent}{line}" for line in added))]
 
 
