@@ -1,6 +1,6 @@
 """`rdkf calibrate` without the truth, then a replay with it.
 
-./run python benchmarks/calibration.py [recordings] [random] [smooth] [cost] [--seeds 0 100]
+./run python benchmarks/calibration.py [recordings] [random] [few] [smooth] [cost] [--seeds 0 100]
 """
 
 import argparse
@@ -27,7 +27,7 @@ from rdkf_ros.config.writer import to_yaml
 from rdkf_ros.offline.inputs.sources import load_recording
 from rdkf_ros.offline.replay.playback import play
 from rdkf_ros.offline.scoring.score import Score
-from rdkf_ros.simulation.miscalibration import miscalibration
+from rdkf_ros.simulation.miscalibration import KINDS, miscalibration
 
 
 class Errors(NamedTuple):
@@ -181,15 +181,15 @@ def on_recordings(work, only):
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
-def on_random_problems(work, seeds):
+def on_random_problems(work, problems):
+    """`problems` has each one's seed, the groups that it counts in, and itself."""
     results = []
-    for seed in seeds:
-        problem = miscalibration(seed)
+    for seed, groups, problem in problems:
         stated, true, table, truth = write_problem(work, problem)
         new, report = calibrated(work, stated, table, "--places", problem.places)
         before, after, best = (errors_of(file, table, truth) for file in (stated, new, true))
         ratios = np.r_[np.divide(after[:2], best[:2]), np.divide(after[:2], before[:2])]
-        results.append((problem.walk, problem.kind, ratios, after))
+        results.append((groups, ratios))
         axes, count = problem.stated["model"]["axes"], len(problem.stated["nodes"])
         warned = re.findall(r"warning: (?!refused)(.{50})", report)
         print(
@@ -203,12 +203,27 @@ def on_random_problems(work, seeds):
         "uncalibrated | aligned | over 1.1 × | aligned |"
     )
     print("|---|---|---|---|---|---|---|---|")
-    for group in ("all", *sorted({r[0] for r in results}), *sorted({r[1] for r in results})):
-        ratios = np.array([r[2] for r in results if group in ("all", *r[:2])])
+    levels = zip(*(groups for groups, _ in results), strict=True)
+    for group in (group for level in levels for group in sorted(set(level))):
+        ratios = np.array([own for groups, own in results if group in groups])
         cells = [*np.nanmedian(ratios[:, :2], axis=0), *np.nanmax(ratios[:, 2:], axis=0)]
         harmed = " | ".join(map(str, (ratios[:, 2:] > 1.1).sum(axis=0)))
         row = " | ".join(f"{cell:.2f}" for cell in cells)
         print(f"| {group} | {len(ratios)} | {row} | {harmed} |")
+
+
+def all_off(seeds):
+    for seed in seeds:
+        problem = miscalibration(seed)
+        yield seed, ("all", problem.walk, problem.kind), problem
+
+
+def some_off(seeds):
+    """One sensor is wrong among right ones, or a precise and right one stands among poor ones."""
+    for seed in seeds[: max(len(seeds) // 5, 1)]:
+        for flaw, label in (("one", "one wrong"), ("uneven", "one precise")):
+            kind = KINDS[seed % len(KINDS)]
+            yield seed, (label,), miscalibration(seed, kind=kind, walk="good", flaw=flaw)
 
 
 def on_smoothing(work):
@@ -273,13 +288,16 @@ def on_cost(work):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["random", "recordings", "smooth", "cost"])
+    parser.add_argument(
+        "parts", nargs="*", default=["random", "few", "recordings", "smooth", "cost"]
+    )
     parser.add_argument("--seeds", type=int, nargs=2, default=(0, 100))
     parser.add_argument("--only", nargs="+", help="these recordings")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         parts = {
-            "random": lambda work: on_random_problems(work, range(*arguments.seeds)),
+            "random": lambda work: on_random_problems(work, all_off(range(*arguments.seeds))),
+            "few": lambda work: on_random_problems(work, some_off(range(*arguments.seeds))),
             "recordings": lambda work: on_recordings(work, arguments.only),
             "smooth": on_smoothing,
             "cost": on_cost,

@@ -1,6 +1,7 @@
 """`rdkf calibrate`: the network file, corrected from a recording."""
 
 from argparse import Namespace
+from itertools import islice
 from pathlib import Path
 
 from tqdm import tqdm
@@ -17,6 +18,7 @@ from rdkf_ros.offline.inputs.bag_reader import is_bag
 from rdkf_ros.offline.inputs.recording import Recording
 from rdkf_ros.offline.inputs.sources import split_input
 from rdkf_ros.offline.inputs.target_truth import read_target_truth
+from rdkf_ros.offline.inputs.unit_check import SAMPLES, unit_warnings
 from rdkf_ros.offline.output import staged
 
 
@@ -44,12 +46,30 @@ def calibrate(arguments: Namespace) -> None:
     print(text, end="")
     for line in report(result, file.stated, changed):
         note(line)
-    # That check of units trusts the stated poses. The calibration has its own, which does not.
-    warn(text for text in recording.warnings if "agree on a place" not in text)
+    warn(_input_warnings(recording, result))
     warn(f"refused: {line}" for line in recording.refused.lines())
     warn(warnings_of(result))
     if result.outcome:
         note(f"wrote {picture}")
+
+
+def _input_warnings(recording: Recording, result: calibration.Calibration) -> list[str]:
+    """The loader's check of units trusts the stated poses, which are wrong or missing here.
+
+    The calibration has its own. Where that could not judge, a sensor is checked alone.
+    """
+    if not (recording.doubts and (of_units := unit_warnings(recording))):
+        return recording.warnings
+    found = [text for text in recording.warnings if text not in of_units]
+    for index, name in enumerate(result.names):
+        if result.unplaced[index] or result.left_out.get(index, "mixed") != "mixed":
+            alone = Recording(recording.path, recording.network)
+            alone.hopping = recording.hopping
+            for time, row in islice(recording.measurements, SAMPLES):
+                if row[0] == name:
+                    alone.measurements.add(time, row)
+            found += unit_warnings(alone)
+    return found
 
 
 def _truth(recording: Recording, path: str | None) -> calibration.Truth:

@@ -12,6 +12,8 @@ from rdkf_ros.simulation.random_problems import LAYOUTS, log_uniform, random_lin
 
 KINDS = ("range", "bearing", "position", "range_bearing", "camera")
 POOR_WALKS = ("still", "line", "far")
+# Who is off: every sensor; only s1, in some of its values; or all but a far more precise s0.
+FLAWS = ("all", "one", "uneven")
 LENS = {"width": 1280, "height": 960, "fx": 600, "fy": 600, "cx": 640, "cy": 480}
 
 Keys = dict[str, Any]
@@ -40,6 +42,8 @@ def miscalibration(
     seconds: float = 45.0,
     targets: int = 1,
     error: float = 1.0,
+    flaw: str = "all",
+    count: int | None = None,
 ) -> Miscalibration:
     """What is not given is drawn. A quarter of the walks are poor. Half of the problems have wild
     values, and half have slow errors. `error` scales the made-up errors."""
@@ -48,7 +52,8 @@ def miscalibration(
     is_poor, has_wild, drifts = random.random(3) < (0.25, 0.5, 0.5)
     kind, walk = kind or str(drawn[0]), walk or (str(drawn[2]) if is_poor else "good")
     axes = "xy" if kind == "range_bearing" else axes or str(drawn[1])
-    count = int(random.integers(len(axes) + 2 if kind == "range" else 3, 9))
+    sensors = int(random.integers(len(axes) + 2 if kind == "range" else 3, 9))
+    count = count or sensors
     size, free = log_uniform(random, 3, 20), np.arange(3) < len(axes)
     places = size * log_uniform(random, 0.005, 0.08)
     walks = [_walk(random, walk, size, free) for _ in range(targets)]
@@ -58,13 +63,14 @@ def miscalibration(
     made_up = error * random.standard_normal((count, 8)) * [*[places] * 3, *[0.02] * 3, 0.08, 0.04]
     made_up[:, 6] += error * random.normal(0, 0.2)
     made_up[:, 7] -= made_up[:, 7].mean()  # A lag of all shows only against a truth.
+    noises = noise * _flawed(made_up, flaw, np.random.default_rng([seed, 3]))
     stated, true, rows = {}, {}, []
     for index, (heard, errors) in enumerate(zip(links, made_up, strict=True)):
         name, angle = f"s{index}", (index + random.uniform(-0.3, 0.3)) * 2 * np.pi / count
         height = size * (0.4 if kind == "camera" else free[2] * (-1) ** index * 0.4)
         place = np.array([size * np.cos(angle), size * np.sin(angle), height])
         place *= random.uniform(0.8, 1.3, 3)
-        wrong, right = _files(kind, axes, place, errors, noise * random.uniform(0.7, 1.4))
+        wrong, right = _files(kind, axes, place, errors, noises[index] * random.uniform(0.7, 1.4))
         hears = [f"s{other}" for other in heard]
         stated[name], true[name] = ({"hears": hears, "sensor": keys} for keys in (wrong, right))
         times = np.arange(1 + random.random() / rate, seconds, random.uniform(0.8, 1.2) / rate)
@@ -91,6 +97,22 @@ def miscalibration(
     rows.sort(key=lambda row: row["time"])
     files = head | {"nodes": stated}, head | {"nodes": true}
     return Miscalibration(*files, rows, walks, places, kind, walk)
+
+
+def _flawed(errors: Floats, flaw: str, random: np.random.Generator) -> Floats:
+    """Edit the `errors` to suit the flaw, and return a factor for each sensor's noise."""
+    factors = np.ones(len(errors))
+    if flaw == "one":
+        is_off = random.random(4) < 0.5  # Its place, turn, offset and lag.
+        is_off[random.choice([0, 3])] = True
+        own = errors[1] * log_uniform(random, 1.5, 6) * is_off.repeat([3, 3, 1, 1])
+        own[2] = abs(own[2])  # No camera is stated below the floor.
+        errors[:] = 0
+        errors[1] = own
+    elif flaw == "uneven":
+        errors[0] = 0
+        factors[0], factors[1:] = 0.4, log_uniform(random, 2, 10)
+    return factors
 
 
 def _walk(random: np.random.Generator, walk: str, size: float, free: Flags) -> Walk:

@@ -106,8 +106,13 @@ class Linearised:
             pull[columns] = flat.T @ values[sensor == index].ravel()
         return information, pull
 
+    def shown(self) -> tuple[Floats, Floats]:
+        """The same with the path unknown."""
+        (own, pull), coupling = self.own(), self._coupling
+        return own - coupling.T @ coupling, pull - coupling.T @ self._pulls
+
     def of_part(self, rows: Ints) -> tuple[Floats, Floats]:
-        """The same with the path unknown, from rows whose tracks have no others."""
+        """What is `shown` by rows whose tracks have no others."""
         knots, size = np.unique(self.fit.path.knot[rows]), self.fit.path.model.size
         states = (size * knots[:, None] + np.arange(size)).ravel()
         (own, pull), coupling = self.own(rows), self._coupling[states]

@@ -2,17 +2,23 @@
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Floats
+from rdkf_ros.common.arrays import Flags, Floats
 from rdkf_ros.filtering.model import AXES
-from rdkf_ros.offline.calibration.calibration import Calibration, Outcome
+from rdkf_ros.offline.calibration.calibration import DISAGREEING, Calibration, Outcome
 from rdkf_ros.offline.calibration.evidence import Verdict
-from rdkf_ros.offline.calibration.readings import SHIFT
+from rdkf_ros.offline.calibration.gauge import ALIKE
+from rdkf_ros.offline.calibration.prior import HEADING
+from rdkf_ros.offline.calibration.readings import LIFT, SHIFT, TURN
 
 LEFT_OUT = {
     "alone": "{} too seldom saw a target together with enough others, and stayed as stated. Walk "
     "where the sensors give more values than the target has axes, or give a --truth",
     "lost": "no one place fits {}, so the file still needs each `position`. Walk one target nearer "
     "and all around, in every axis of the model, or state a rough place and give --places",
+    "no scale": "bearings show no distances, so no walk can place {}, and the file still needs "
+    "each `position`. State the rough places of at least two sensors, and give --places",
+    "not level": "{} disagree in `axes: xy` and agree in `axes: xyz`, and stayed as stated: the "
+    "target seems to move in height. Write `axes: xyz`, and calibrate again",
     "unsteady": "the parts of the recording disagree about {}, which stayed as stated. Was it "
     "moved, blocked or faulty for a while?",
     "misfitting": "no place, heading, offset or lag makes {} agree with the others, so it stayed "
@@ -21,7 +27,7 @@ LEFT_OUT = {
     "outnumbered": "too few sound sensors are left to calibrate {}",
 }
 NARROW = 0.1  # A walk is narrow if it spreads by less than this share of its length or distance.
-DISAGREEING = 5.0  # So many times the stated σ is no longer a matter of noise.
+SURPRISING = 6.0  # A change of so many of its prior's σ is no longer a matter of careless mounting.
 
 
 def warnings_of(result: Calibration) -> list[str]:
@@ -36,6 +42,12 @@ def warnings_of(result: Calibration) -> list[str]:
             found.append(text.format(", ".join(some)))
     if outcome := result.outcome:
         found += [*_of_frame(result), *_of_walk(result, outcome), *_of_surprises(result, outcome)]
+        found += [*_of_turns(result, outcome), *_of_a_tie(result, outcome)]
+    if result.may_not_be_level:
+        found.append(
+            "if the target moves in height, that alone can make sound anchors disagree; then write "
+            "`axes: xyz`"
+        )
     return found
 
 
@@ -56,6 +68,7 @@ def notes_of(result: Calibration) -> list[str]:
         some = _having(result, outcome, Verdict.UNDECIDED, name)
         if some and (name != "height" or "z" in axes):
             lines.append(f"{name}: the walk shows it no better than stated; {cure.format(some)}")
+    lines += [*_of_heights(result, outcome), *_of_the_pose(result, outcome)]
     sensors = result.network.sensors
     if some := ", ".join(
         name for name in sensors if sensors[name].camera and not sensors[name].mount
@@ -135,7 +148,9 @@ def _of_surprises(result: Calibration, outcome: Outcome) -> list[str]:
         )
     moves = np.linalg.norm(result.changes[:-1, SHIFT], axis=1) * ~result.unplaced[:-1]
     if far := [
-        k for k, move in enumerate(moves) if move > 6 * result.places and sensors[k].model.needs
+        k
+        for k, move in enumerate(moves)
+        if move > SURPRISING * result.places and sensors[k].model.needs
     ]:
         found.append(
             f"{', '.join(names[k] for k in far)} moved by up to {moves[far].max():.2g} m, far more "
@@ -148,6 +163,81 @@ def _of_surprises(result: Calibration, outcome: Outcome) -> list[str]:
             "If that is not their real noise, check their places, units and clocks"
         )
     return found
+
+
+def _of_turns(result: Calibration, outcome: Outcome) -> list[str]:
+    turns = result.changes[:-1, TURN]
+    limits = SURPRISING * outcome.evidence.prior.sigmas[:-1, TURN].clip(HEADING)
+    spreads = _spreads(outcome.solution.fit.points, result.network.model.axes)[0]
+    found, sensors = [], list(result.network.sensors.values())
+    for k in np.flatnonzero((np.abs(turns) > limits).any(axis=1)):
+        name, angle = result.names[k], f"{np.degrees(np.linalg.norm(turns[k])):.0f} degrees"
+        is_tilted = np.linalg.norm(turns[k, :2]) > abs(turns[k, 2]) or len(spreads) < 3
+        if sensors[k].kind == "position" and is_tilted and spreads[0] < NARROW * spreads[-1]:
+            found.append(
+                f"{name} has a mirrored axis, or is turned by {angle}: on so flat a walk both look "
+                "the same. The file has the turn, which mends a mirror only on this walk. Check "
+                "its axes, or move in every axis of the model"
+            )
+        else:
+            found.append(
+                f"{name} turned by {angle}, far more than a mount is usually off. Check it"
+            )
+    return found
+
+
+def _of_a_tie(result: Calibration, outcome: Outcome) -> list[str]:
+    """Two sensors alone, which both had to give way."""
+    heard = [k for k, _ in outcome.solution.stated.heard]
+    prior = outcome.evidence.prior
+    is_shared = (result.changes[prior.free] != 0) & prior.pinned.any(axis=1)
+    if (
+        len(heard) != 2
+        or result.unplaced.any()
+        or len(set(np.nonzero(prior.free)[0][is_shared])) < 2
+    ):
+        return []
+    return [
+        (
+            f"{' and '.join(result.names[k] for k in heard)} disagree, and nothing shows which is "
+            "right, so each took a part of the change. If one was right, it is now off. Give a "
+            "--truth, add a third sensor, or state a far larger `sigma` for the one you trust less"
+        )
+    ]
+
+
+def _of_heights(result: Calibration, outcome: Outcome) -> list[str]:
+    """Unplaced anchors above a level walk, whose height could as well be 0."""
+    evidence, sigmas = outcome.evidence, np.zeros(result.changes.shape)
+    sigmas[evidence.prior.free] = np.sqrt(evidence.covariance.diagonal())
+    lifts, sigmas = result.changes[:, LIFT], sigmas[:, LIFT]
+    if not (is_vague := result.unplaced & (sigmas > 0) & (lifts < 2 * sigmas)).any():
+        return []
+    most = np.sqrt(lifts + 2 * sigmas)[is_vague].max()
+    return [
+        (
+            f"height: not found for {_named(result, is_vague)}. The z in the file fits best, but "
+            f"any from 0 to {most:.1f} m may be true; pass right under or beside each"
+        )
+    ]
+
+
+def _of_the_pose(result: Calibration, outcome: Outcome) -> list[str]:
+    """Who gave way where the readings could not say who is right."""
+    solution, lines = outcome.solution, []
+    is_changed = result.changes.any(axis=1) & solution.prior.pinned.any()
+    for is_so, why in (
+        (solution.votes.outvoted.any(axis=1), "the others agree far better as stated"),
+        (solution.shares < ALIKE**-2, "others are far more precise"),
+    ):
+        if some := _named(result, np.logical_and(is_so, is_changed)):
+            lines.append(f"{some}: brought to the others, since {why}")
+            is_changed &= ~is_so
+    return lines
+
+
+def _named(result: Calibration, flags: Flags) -> str:
+    return ", ".join(result.names[k] for k in np.flatnonzero(flags))
 
 
 def _spreads(points: Floats, axes: str) -> tuple[Floats, Floats]:

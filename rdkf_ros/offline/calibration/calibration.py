@@ -13,7 +13,13 @@ from rdkf_ros.network.network import Network
 from rdkf_ros.offline.calibration.evidence import Evidence, Verdict
 from rdkf_ros.offline.calibration.fitting import ROUNDS, STEP, Solution, Task, solve
 from rdkf_ros.offline.calibration.held_out import HeldOut, held_out
-from rdkf_ros.offline.calibration.layout import FINENESS, find_places, own_frame, raised
+from rdkf_ros.offline.calibration.layout import (
+    FINENESS,
+    find_places,
+    lacks_scale,
+    own_frame,
+    raised,
+)
 from rdkf_ros.offline.calibration.mix_ups import MixUp, find_mix_ups
 from rdkf_ros.offline.calibration.prior import places_of
 from rdkf_ros.offline.calibration.readings import ANONYMOUS, LIFT, SHIFT, WIDTH, Readings, gather
@@ -26,6 +32,8 @@ PLACES = 0.05
 TRUTH, TRUTH_SIGMA = "the truth", 0.01  # No node's name has a space.
 STAGES = ROUNDS + 3
 ATTEMPTS = 3  # Each one leaves out the sensors that the one before found faulty.
+# Misses of up to the first times the stated σ are noise, and beyond the second they are not.
+WITHIN_NOISE, DISAGREEING = 2.0, 5.0
 
 
 class Outcome(NamedTuple):
@@ -59,6 +67,16 @@ class Calibration:
     def names(self) -> list[str]:
         return list(self.network.sensors)
 
+    @property
+    def may_not_be_level(self) -> bool:
+        """Whether there are anchors in a plane, and sensors disagree beyond their noise."""
+        kinds = {sensor.kind for sensor in self.network.sensors.values()}
+        if self.network.model.axes != "xy" or "range" not in kinds:
+            return False
+        if {"unsteady", "misfitting"} & set(self.left_out.values()):
+            return True
+        return bool(self.outcome and self.outcome.held_out.factors[:-1].max() > DISAGREEING)
+
 
 def calibrate(
     network: Network,
@@ -72,30 +90,52 @@ def calibrate(
     """The sensors in `unplaced` have any `position`, which is not used."""
     readings, axes = _readings(network, rows, truth), network.model.axes
     names = [*network.sensors, TRUTH]
-    missing, origins = np.array([name in unplaced for name in names]), places_of(readings)
-    result = Calibration(network, places, missing, origins, np.zeros((len(names), WIDTH)))
-    sigmas = np.array([places * (name != TRUTH) for name in names])
+    missing = np.array([name in unplaced for name in names])
+    stated = Task(readings, axes, places, places * (np.array(names) != TRUTH), missing)
     advance()
-    if missing.any():
-        named = readings.take(readings.target != ANONYMOUS)
-        origins[missing] = find_places(named, axes, missing, places)[missing]
-        result.left_out |= dict.fromkeys(np.flatnonzero(np.isnan(origins[:, 0])).tolist(), "lost")
-        moved = np.where(missing[readings.sensor, None], origins[readings.sensor], readings.origins)
-        readings = _without(readings.but(origins=moved), result.left_out)
-        sigmas[missing] = _reaches(readings)[missing]
-    result.mix_ups = find_mix_ups(Task(readings, axes, places, sigmas), names)
+    task, origins = _placed(stated)
+    result = Calibration(network, places, missing, origins, np.zeros((len(names), WIDTH)))
+    why = "no scale" if lacks_scale(readings, missing) else "lost"
+    result.left_out |= dict.fromkeys(np.flatnonzero(np.isnan(origins[:, 0])).tolist(), why)
+    result.mix_ups = find_mix_ups(task, names)
     result.left_out |= {k: "mixed" for mix_up in result.mix_ups for k in mix_up.sensors}
     advance()
     for _ in range(ATTEMPTS):
-        task = Task(_without(readings, result.left_out), axes, places, sigmas)
-        result.outcome = _attempt(task, missing, advance)
+        task = task._replace(readings=_without(task.readings, result.left_out))
+        result.outcome = _attempt(task, advance)
         if not (result.outcome and (faults := _faults(result.outcome, missing))):
             break
         result.left_out |= faults
         result.outcome = None
+    if result.may_not_be_level and _fits_in_space(stated):
+        result.left_out = {k: "not level" for k, _ in readings.heard if names[k] != TRUTH}
+        result.outcome = None
     _conclude(result)
     advance()
     return result
+
+
+def _placed(task: Task) -> tuple[Task, Floats]:
+    """With a first guess of the missing places, and all places: NaN for those that it left out."""
+    readings, missing, origins = task.readings, task.unplaced, places_of(task.readings)
+    if not missing.any():
+        return task, origins
+    named = readings.take(readings.target != ANONYMOUS)
+    origins[missing] = find_places(named, task.axes, missing, task.places)[missing]
+    moved = np.where(missing[readings.sensor, None], origins[readings.sensor], readings.origins)
+    readings = readings.but(origins=moved).take(~np.isnan(moved[:, 0]))
+    sigmas = np.where(missing, _reaches(readings), task.place_sigmas)
+    return task._replace(readings=readings, place_sigmas=sigmas), origins
+
+
+def _fits_in_space(task: Task) -> bool:
+    """Whether all sensors agree to within their noise once the target may leave the plane."""
+    heard = [k for k, _ in task.readings.heard]
+    outcome = _attempt(_placed(task._replace(axes="xyz"))[0], lambda: None)
+    if outcome is None or len(outcome.solution.stated.heard) < len(heard):
+        return False
+    held = outcome.held_out
+    return not (held.unsteady | held.misfitting).any() and held.factors[heard].max() < WITHIN_NOISE
 
 
 def _readings(network: Network, rows: Rows, truth: Truth) -> Readings:
@@ -131,7 +171,8 @@ def _reaches(readings: Readings) -> Floats:
     return np.nan_to_num(readings.medians(np.where(has_range, readings.values[:, 0], apart)))
 
 
-def _attempt(task: Task, unplaced: Flags, advance: Callable[[], object]) -> Outcome | None:
+def _attempt(task: Task, advance: Callable[[], object]) -> Outcome | None:
+    unplaced = task.unplaced
     if not len(task.readings) or (solution := solve(task, advance)) is None:
         return None
     evidence = Evidence(solution)

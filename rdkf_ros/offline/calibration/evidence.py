@@ -9,10 +9,13 @@ from rdkf_ros.common.arrays import Flags, Floats
 from rdkf_ros.offline.calibration.adjustment import Linearised
 from rdkf_ros.offline.calibration.fitting import Solution, metres_per_sigma
 from rdkf_ros.offline.calibration.prior import Value, places_of
-from rdkf_ros.offline.calibration.readings import LIFT, SHIFT
+from rdkf_ros.offline.calibration.readings import LIFT
 
 DECIDED = 0.5  # The recording must cut a value's variance to this share, in every direction.
 CHANCE = 0.05  # A change that noise gives more often than this is not made.
+# A sensor with this share of the weight carries the path, so a chance change to it costs far more.
+LEADING, CHANCE_IF_LEADING = 0.8, 0.001
+SLIGHT = 0.05  # A change that moves its sensor's readings by fewer σ is not made.
 SURE = 2.0  # The gain of all changes together must be so many of its own σ.
 
 
@@ -24,7 +27,7 @@ class Evidence:
     """Vectors and matrices are over the free corrections."""
 
     def __init__(self, solution: Solution) -> None:
-        fit, prior, parts, _ = solution
+        fit, prior, parts = solution.fit, solution.prior, solution.parts
         self.prior, self.found = prior, fit.corrections[prior.free]
         linear, precision = Linearised(fit, prior), prior.held(self.found)
         self.parts = np.unique(parts)
@@ -43,7 +46,12 @@ class Evidence:
         is_sunk = np.zeros(prior.free.shape, bool)
         is_sunk[:, LIFT] = fit.corrections[:, LIFT] < -2 * places_of(fit.readings)[:, 2] ** 2
         self._is_sunk = is_sunk[prior.free]
+        self._agrees = solution.votes.scatters[prior.free] ** 2 < DECIDED
+        shares = solution.shares * prior.free.any(axis=1)
+        is_leading = (shares > LEADING * shares.sum()) & (np.count_nonzero(shares) > 1)
+        self._chances = np.where(is_leading, CHANCE_IF_LEADING, CHANCE)
         self._effects = linear.own()[0]
+        self._counts = np.bincount(fit.readings.sensor)
         shifts = linear.path_shifts().reshape(-1, len(self.found))
         slopes = linear.by_corrections * metres_per_sigma(fit.readings, fit)[:, None, None]
         self._squared_error = shifts.T @ shifts / len(fit.path.states)
@@ -63,10 +71,15 @@ class Evidence:
 
     def _choose(self, unplaced: Flags) -> tuple[Floats, list[Verdict]]:
         """Drop each sensor's least significant value, until those that are left all count."""
-        values, is_shift = self.prior.values, np.nonzero(self.prior.free)[1] < SHIFT.stop
-        needed = [unplaced[value.sensor] and is_shift[value.columns].any() for value in values]
+        values = self.prior.values
+        needed = [
+            unplaced[value.sensor]
+            and value.name in ("place", "height")
+            and not self._is_sunk[value.columns].any()
+            for value in values
+        ]
         verdicts = [
-            Verdict.CHANGED if need or self.is_decided(value) else Verdict.UNDECIDED
+            Verdict.CHANGED if need or self.is_decided(value) else self._if_undecided(value)
             for value, need in zip(values, needed, strict=True)
         ]
         while True:
@@ -89,6 +102,10 @@ class Evidence:
         block = np.ix_(value.columns, value.columns)
         before = self.prior.covariance(self.found)[block].diagonal().max()
         return bool(np.linalg.eigvalsh(self.covariance[block])[-1] < DECIDED * before)
+
+    def _if_undecided(self, value: Value) -> Verdict:
+        """A vote may have narrowed its prior so far that nothing was left to decide."""
+        return Verdict.RIGHT if self._agrees[value.columns].all() else Verdict.UNDECIDED
 
     def gain(self, changes: Floats) -> tuple[float, float]:
         """How far the changes lower the squared error of the path and the readings, and its σ."""
@@ -115,7 +132,14 @@ class Evidence:
     def _significance(self, value: Value, chooser: Floats) -> float:
         rows = chooser[value.columns]
         change, noise = rows @ self.found, rows @ self._by_chance @ rows.T
-        return float(change @ np.linalg.pinv(noise) @ change / chdtri(len(change), CHANCE))
+        effect = change @ self._effects[np.ix_(value.columns, value.columns)] @ change
+        odds = (
+            change
+            @ np.linalg.pinv(noise)
+            @ change
+            / chdtri(len(change), self._chances[value.sensor])
+        )
+        return float(min(odds, effect / self._counts[value.sensor] / SLIGHT**2))
 
     def doubts(self, changes: Floats) -> Floats:
         """By sensor, the sum of χ² over its readings that may be left after these changes."""

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdkf_ros.common.arrays import Floats, Ints
+from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.filtering.model import constant_velocity
 from rdkf_ros.offline.calibration import noise
 from rdkf_ros.offline.calibration.adjustment import Fit
+from rdkf_ros.offline.calibration.gauge import Votes, shares_of, vote
 from rdkf_ros.offline.calibration.locating import locate, loosened, scan_interval, spread_of
 from rdkf_ros.offline.calibration.matching import Matches, match
 from rdkf_ros.offline.calibration.paths import Paths
@@ -27,6 +28,7 @@ class Task(NamedTuple):
     axes: str
     places: float
     place_sigmas: Floats  # By sensor, and 0 for the truth.
+    unplaced: Flags
 
 
 class Solution(NamedTuple):
@@ -34,6 +36,8 @@ class Solution(NamedTuple):
     prior: Prior
     parts: Ints  # For each reading of the fit, its stretch of the recording.
     stated: Readings  # Those of the fit, with their stated σ.
+    votes: Votes
+    shares: Floats  # Each sensor's in the pose of the whole, by its noise.
 
 
 def solve(task: Task, advance: Callable[[], object]) -> Solution | None:
@@ -46,6 +50,7 @@ def solve(task: Task, advance: Callable[[], object]) -> Solution | None:
     tolerances, weight = first_tolerances(readings, task.places), 1.0
     corrections: Floats = np.zeros((len(readings.sensors), WIDTH))
     factors: Floats = np.ones(len(corrections))
+    votes = Votes.none(len(corrections))
     for number in range(ROUNDS):
         found = Matches(named, readings.target[named], points[: len(named)])
         if len(unnamed):
@@ -65,12 +70,16 @@ def solve(task: Task, advance: Callable[[], object]) -> Solution | None:
             return None
         weighed = used.widened(factors[used.sensor]) if number else loosened(used, task.places)
         fit = Fit(weighed, path, corrections * prior.free)
-        fit.adjust(prior := replace(prior, weight=weight))
+        noises = used.medians(metres_per_sigma(used, fit)) * factors.clip(1)
+        shares, plain = shares_of(used, noises), prior
+        prior = votes.applied(replace(plain, weight=weight), shares, task.unplaced)
+        fit.adjust(prior)
         corrections, points = fit.corrections, fit.points
-        solution = Solution(fit, prior, parts, used)
+        solution = Solution(fit, prior, parts, used, votes, shares)
         if number < ROUNDS - 1:
             factors = _next_factors(fit, used, task)
             weight = noise.correlation_length(fit, prior) if number else 1.0
+            votes = vote(fit, replace(plain, weight=weight), noises, task.unplaced)
             tolerances = np.fmin(tolerances, _tolerances(fit, used, factors))
         advance()
     return solution
@@ -84,15 +93,13 @@ def first_tolerances(readings: Readings, places: float) -> Floats:
 
 
 def metres_per_sigma(readings: Readings, fit: Fit) -> Floats:
-    """For each reading, how far the target must move across it to miss by one σ."""
-    slopes = readings.misses(fit.points, fit.corrections).by_point
-    return np.sqrt(readings.sizes / np.einsum("ijk,ijk->i", slopes, slopes).clip(1e-30))
+    return readings.metres_per_sigma(readings.misses(fit.points, fit.corrections))
 
 
 def _next_factors(fit: Fit, stated: Readings, task: Task) -> Floats:
     widths = np.linalg.norm(stated.whiteners, axis=(1, 2))
     widths /= np.linalg.norm(fit.readings.whiteners, axis=(1, 2))
-    factors = noise.noise_factors(fit) * np.nan_to_num(stated.medians(widths), nan=1.0)
+    factors = noise.noise_factors(fit, np.nan_to_num(stated.medians(widths), nan=1.0))
     return np.where(task.place_sigmas > 0, factors.clip(FINEST), 1.0)
 
 

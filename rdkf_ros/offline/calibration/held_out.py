@@ -36,7 +36,7 @@ class HeldOut(NamedTuple):
 
 
 def held_out(solution: Solution, evidence: Evidence, chooser: Floats) -> HeldOut:
-    fit, prior, _, stated = solution
+    fit, prior, stated = solution.fit, solution.prior, solution.stated
     changes = np.zeros((PARTS, *prior.free.shape))
     for part, found in zip(evidence.parts, evidence.without, strict=True):
         changes[part][prior.free] = chooser @ found
@@ -53,6 +53,7 @@ def held_out(solution: Solution, evidence: Evidence, chooser: Floats) -> HeldOut
     left, least = (widths * noise.real_noise(one) for one in (after, fit))
     slow, whole = np.nan_to_num([least[1], np.hypot(*least)]).max(axis=2)
     usual = np.quantile(whole[whole > 0], 0.4) if whole.any() else 0.0
+    doubts[noise.is_followed(after)] = 1.0  # Its σ does not fall.
     metres = sizes * metres_per_sigma(stated, fit)
     shared = np.where(prior.shares_offset, SHARED_BY_RANGES, SHARED)[:, None]
     was, now = stated.medians(sizes[0]), stated.medians(sizes[1])

@@ -11,7 +11,7 @@ from rdkf_ros.filtering.model import AXES, constant_velocity
 from rdkf_ros.offline.calibration.adjustment import Fit
 from rdkf_ros.offline.calibration.locating import best_fixes, fixes, locate, loosened, sample
 from rdkf_ros.offline.calibration.paths import Paths
-from rdkf_ros.offline.calibration.prior import places_of, prior_for
+from rdkf_ros.offline.calibration.prior import is_still, places_of, prior_for
 from rdkf_ros.offline.calibration.readings import LIFT, SHIFT, WIDTH, Readings, is_ray
 
 SNAPSHOTS, FEWEST_SNAPSHOTS, TRIES = 80, 12, 10
@@ -24,8 +24,9 @@ def find_places(readings: Readings, axes: str, unplaced: Flags, places: float) -
     """All sensors' places; NaN for an unplaced one that the walk does not fix, or fixes twice."""
     found = np.where(unplaced[:, None], np.nan, places_of(readings))
     placed = readings.take(~readings.where(unplaced))
-    sees_points = placed.where(s.kind != "range" and not is_ray(s) for s in placed.sensors).any()
-    rows, points = locate(placed, axes, places, spare=0 if sees_points else 1)
+    # Ranges with none to spare fit the target's mirror image too.
+    only_ranges = all(sensor.kind == "range" for _, sensor in placed.heard)
+    rows, points = locate(placed, axes, places, spare=int(only_ranges))
     if len(rows) >= FEWEST_SNAPSHOTS * len(axes):
         some, snapshot = sample(readings, axes, 3 * SNAPSHOTS)
         some, points = _beside(some, placed.take(rows), points)
@@ -40,6 +41,14 @@ def find_places(readings: Readings, axes: str, unplaced: Flags, places: float) -
             place, is_alone = _resect(some.take(own), points[own], axes)
             found[index] = place if is_alone else np.nan
     return found
+
+
+def lacks_scale(readings: Readings, unplaced: Flags) -> bool:
+    """Whether there are only rays, from fewer than two places. Then no walk shows a distance."""
+    placed = [index for index, _ in readings.heard if not unplaced[index]]
+    origins = readings.origins[np.isin(readings.sensor, placed)]
+    is_one_place = not len(origins) or is_still(origins)
+    return is_one_place and all(is_ray(sensor) for _, sensor in readings.heard)
 
 
 def own_frame(places: Floats, axes: str) -> tuple[Floats, list[int]]:

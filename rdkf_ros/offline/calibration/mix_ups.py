@@ -12,8 +12,10 @@ from rdkf_ros.filtering.model import AXES
 from rdkf_ros.offline.calibration.fitting import Task, first_tolerances
 from rdkf_ros.offline.calibration.locating import best_fixes, loosened, sample
 from rdkf_ros.offline.calibration.matching import match, scans
+from rdkf_ros.offline.calibration.mirrors import mirrored
 from rdkf_ros.offline.calibration.prior import is_still
-from rdkf_ros.offline.calibration.readings import ANONYMOUS, WIDTH, Readings
+from rdkf_ros.offline.calibration.readings import ANONYMOUS, WIDTH, Readings, is_ray
+from rdkf_ros.sensors.field_of_view import FieldOfView
 from rdkf_ros.sensors.sensor import Sensor
 
 SNAPSHOTS, MOST_SUSPECTS, MOST_MIX_UPS = 24, 8, 3
@@ -21,6 +23,7 @@ SOUND = 0.75  # At least this share of a sound sensor's readings fit.
 GAIN = 0.4  # A cure must raise the sum of those shares by this much.
 FITS = 4.0  # The χ² for each value, with σ widened by what the stated values may be off.
 TIE = 0.15  # Two cures whose shares sum to within this are both named.
+IMAGE_SIZES = (1 / 3, 1 / 2, 2 / 3, 3 / 4, 4 / 3, 3 / 2, 2)
 LENGTHS = {"millimetres": 0.001, "centimetres": 0.01, "inches": 0.0254, "feet": 0.3048}
 
 
@@ -30,6 +33,18 @@ class MixUp(NamedTuple):
 
 
 def find_mix_ups(task: Task, names: Sequence[str]) -> list[MixUp]:
+    found = _usual_mix_ups(task, names)
+    known = [k for mix_up in found for k in mix_up.sensors]
+    rest = task.readings.take(~np.isin(task.readings.sensor, known))
+    if some := [k for k in mirrored(rest, task.axes, task.places) if task.place_sigmas[k]]:
+        who = " or ".join(names[k] for k in some)
+        found.append(
+            MixUp(tuple(some), f"{who} is mirrored, as by a flipped axis of its own frame")
+        )
+    return found
+
+
+def _usual_mix_ups(task: Task, names: Sequence[str]) -> list[MixUp]:
     readings, found = task.readings, []
     named, snapshot = sample(readings.take(readings.target != ANONYMOUS), task.axes, SNAPSHOTS)
     unnamed = readings.take(readings.target == ANONYMOUS)
@@ -52,6 +67,7 @@ def find_mix_ups(task: Task, names: Sequence[str]) -> list[MixUp]:
                 after[list(mix_up.sensors)].min() >= SOUND
                 and gain >= GAIN
                 and _moves(task, mended, mix_up)
+                and _is_borne_out(task, mended, mix_up)
             ):
                 cures.append((gain, mix_up, mended))
         if not cures:
@@ -71,14 +87,37 @@ def _shares(task: Task, some: Readings, snapshot: Ints) -> Floats:
         tolerances, fits = first_tolerances(some, task.places), np.zeros(len(some))
         corrections = np.zeros((len(some.sensors), WIDTH))
         rows, _, points = match(some, task.axes, corrections, tolerances)
-        group = np.unique(points[:, 0] + points[:, 1], return_inverse=True)[1]
-        fits[rows] = np.bincount(group)[group] - 1
+        fits[rows] = _partners(points)
     else:
         some = loosened(some, task.places)
         points = best_fixes(some, snapshot, task.axes, 4)[snapshot]
         fits = 1.0 * (some.misses(points).squares < FITS * some.sizes)
     counts = np.bincount(some.sensor, minlength=len(some.sensors))
     return np.bincount(some.sensor, fits, len(counts)) / np.where(counts > 3, counts, np.nan)
+
+
+def _is_borne_out(task: Task, mended: Readings, mix_up: MixUp) -> bool:
+    """Two anonymous rays often meet by chance, so the others that have the point in view must see
+    it too. One that detects less than the mended sensor is expected to do so less often."""
+    sensors, index = mended.sensors, mix_up.sensors[0]
+    if mended.target[0] != ANONYMOUS or not is_ray(sensors[index]):
+        return True
+    tolerances = first_tolerances(mended, task.places)
+    rows, _, points = match(mended, task.axes, np.zeros((len(sensors), WIDTH)), tolerances)
+    is_own, counts = mended.sensor[rows] == index, np.bincount(mended.sensor)
+    expected = sum(
+        min(counts[k] / counts[index], 1)
+        * (view.contains(points[is_own]).sum() if (view := other.field_of_view) else is_own.sum())
+        for k, other in mended.heard
+        if k != index
+    )
+    return bool(_partners(points)[is_own].sum() >= SOUND * expected)
+
+
+def _partners(points: Floats) -> Ints:
+    """For each matched detection, how many others are of its target."""
+    group = np.unique(points[:, 0] + points[:, 1], return_inverse=True)[1]
+    return np.bincount(group)[group] - 1
 
 
 def _moves(task: Task, mended: Readings, mix_up: MixUp) -> bool:
@@ -109,6 +148,13 @@ def _trials(
                 for k, own in zip(group, options, strict=True):
                     values[some.sensor == k, : own[text].shape[1]] = own[text]
                 yield MixUp(group, text.format(who)), some.but(values=values)
+    cameras = {k: view for k, sensor in some.heard if (view := sensor.field_of_view)}
+    for size in IMAGE_SIZES if cameras else ():
+        values, who = some.values.copy(), ", ".join(names[k] for k in cameras)
+        for k, view in cameras.items():
+            values[some.sensor == k, :2] = _resized(some.take(some.sensor == k), view, size)
+        text = f"the boxes of {who} are from images {size:.2g} times the size of their intrinsics"
+        yield MixUp(tuple(cameras), text), some.but(values=values)
     for pair in combinations(suspects, 2):
         if swapped := _swapped(some, *pair):
             yield MixUp(pair, "{} and {} are swapped".format(*(names[k] for k in pair))), swapped
@@ -120,8 +166,8 @@ def _rereadings(own: Readings) -> Iterator[tuple[str, Floats]]:
     columns, values = sensor.columns, own.values[:, : len(sensor.columns)]
     if view := sensor.field_of_view:
         for text, signs in (("left to right", [-1, 1, 1]), ("top to bottom", [1, -1, 1])):
-            mirrored = (own.sights() @ view.rotation * signs) @ view.rotation.T
-            yield f"the image of {{}} is mirrored {text}", _angles(mirrored)
+            flipped = (own.sights() @ view.rotation * signs) @ view.rotation.T
+            yield f"the image of {{}} is mirrored {text}", _angles(flipped)
     if sensor.camera:
         return
     zero = np.array([(sensor.yaw or 0.0) * (column == "bearing") for column in columns])
@@ -139,6 +185,15 @@ def _rereadings(own: Readings) -> Iterator[tuple[str, Floats]]:
         yield "the angles of {} are in degrees", plain * np.where(is_angle, math.pi / 180, 1) + zero
     for unit, factor in () if is_angle.all() else LENGTHS.items():
         yield f"the lengths of {{}} are in {unit}", plain * np.where(is_angle, 1, factor) + zero
+
+
+def _resized(own: Readings, view: FieldOfView, size: float) -> Floats:
+    """The angles, if the detector's image was `size` times the lens's. Some pixels have no ray."""
+    sights = own.sights()
+    for row, pixel in enumerate(view.pixels(view.origin + sights) / size):
+        if ray := view.lens.ray(*pixel):
+            sights[row] = view.rotation @ ray[0]
+    return _angles(sights)
 
 
 def _swapped(some: Readings, first: int, second: int) -> Readings | None:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtri
 
-from rdkf_ros.common.arrays import Floats, Ints
+from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.offline.calibration.adjustment import Fit, Linearised
 from rdkf_ros.offline.calibration.locating import snapshots
 from rdkf_ros.offline.calibration.prior import Prior
@@ -11,6 +11,8 @@ from rdkf_ros.offline.calibration.prior import Prior
 # A fit prefers corrections that make the path tame, so its model is this much wilder than the path.
 WILDER, LEAST_ACCELERATION = 3.0, 0.05
 LEAST_SHOWN = 0.2  # Of a slow error, at least this share is taken to show in the misses.
+MOST_FOLLOWED = 0.9  # Beyond this leverage, the misses hardly show a sensor's noise.
+FAR_LOOSER = 2.0  # Than the others of its kind, each against its stated σ.
 CLIP = 4.0  # Misses beyond so many of their usual size are wild, and no part of the noise.
 
 
@@ -20,17 +22,20 @@ def usual_misses(fit: Fit) -> Floats:
     return np.sqrt(readings.medians(fit.misses().squares / chdtri(readings.sizes, 0.5)))
 
 
-def noise_factors(fit: Fit) -> Floats:
-    """By how much to widen each sensor's σ for the next fit.
+def noise_factors(fit: Fit, widths: Floats | float = 1.0) -> Floats:
+    """By how much to widen each stated σ for the next fit. This one had them times `widths`.
 
-    None is trusted more than the median of its kind, or the path would follow it ever closer.
+    None gains more trust than the median of its kind, or the path would follow it ever closer.
+    But a precise sensor that was loosened with its poor neighbours gets its stated lead back.
     """
     sensors = fit.readings.sensors
     factors = usual_misses(fit) / np.sqrt(1 - _followed(fit).mean(axis=1))
     kinds = np.array([sensor.kind for sensor in sensors])
     for kind in set(kinds[np.isfinite(factors)]):
-        factors[kinds == kind] = factors[kinds == kind].clip(np.nanmedian(factors[kinds == kind]))
-    return np.nan_to_num(factors, nan=1.0)
+        own, width = factors[kinds == kind], np.broadcast_to(widths, kinds.shape)[kinds == kind]
+        floors, usual = np.nanmedian(own), np.nanmedian(own * width) / width
+        factors[kinds == kind] = own.clip(np.where(floors > FAR_LOOSER * usual, usual, floors))
+    return np.nan_to_num(factors, nan=1.0) * widths
 
 
 def real_noise(fit: Fit) -> Floats:
@@ -47,6 +52,11 @@ def real_noise(fit: Fit) -> Floats:
             shown = 1 - followed[index, :size]
             found[:, index, :size] = (whole - slow) / shown, slow / np.minimum(shown, spare)
     return np.sqrt(found.clip(0))
+
+
+def is_followed(fit: Fit) -> Flags:
+    """By sensor: whether the path follows it so closely that its noise may be far larger."""
+    return _followed(fit).max(axis=1) >= MOST_FOLLOWED
 
 
 def redundancy(fit: Fit) -> float:
@@ -95,7 +105,7 @@ def _followed(fit: Fit) -> Floats:
     leverages = Linearised(fit, None).leverages()
     sums = np.transpose([np.bincount(sensor, column, count) for column in leverages.T])
     means = sums / np.bincount(sensor, minlength=count).clip(1)[:, None]
-    return np.where(means > 0, means, means[:, :1]).clip(max=0.9)
+    return np.where(means > 0, means, means[:, :1]).clip(max=MOST_FOLLOWED)
 
 
 def _tame_series(fit: Fit) -> list[tuple[int, Floats]]:

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 from scipy.special import chdtri
 
 from rdkf_ros.common.arrays import Flags, Floats, Ints
@@ -50,6 +51,7 @@ class Prior:
     shares_offset: Flags  # The anchors, whose ranges all hold the tag's antenna delay.
     pinned: Floats  # (free correction, change): of the whole network, and shown by no reading.
     weight: float = 1.0  # Against the readings: so many of them hold one independent error.
+    says: Floats | float = 1.0  # How much each free correction counts in the pose of the whole.
 
     @cached_property
     def free(self) -> Flags:
@@ -85,27 +87,39 @@ class Prior:
 
     def held(self, values: Floats) -> Floats:
         """The precision with which the `pinned` changes cannot happen."""
-        precision = self.precision(values)
-        pulls = precision @ self.pinned
-        return precision + RIGID * pulls @ np.linalg.pinv(self.pinned.T @ pulls, 1e-10) @ pulls.T
+        return self.precision(values) + self.weight * RIGID * self._drifts.T @ self._drifts
 
     def cost(self, values: Floats) -> float:
         excesses = self.excesses(values)
         costs = self._limits * (np.minimum(excesses, 1) + np.log(excesses.clip(1)))
-        return self.weight * float(costs.sum() + (self._common(values) / SHARED_OFFSET) ** 2)
+        shared, drifts = self._common(values) / SHARED_OFFSET, self._drifts @ values
+        return self.weight * float(costs.sum() + shared**2 + RIGID * drifts @ drifts)
 
     def excesses(self, values: Floats) -> Floats:
         """For each of `self.values`, its χ² over that of a blunder."""
         own = (values - self._common(values) * self.shared) / self.sigmas[self.free]
         return np.bincount(self._value_of, own**2) / self._limits
 
+    @cached_property
+    def basis(self) -> Floats:
+        """The `pinned` changes as orthonormal columns, with each correction in its σ."""
+        changes = self.pinned / self.sigmas[self.free][:, None]
+        return orth(changes / np.linalg.norm(changes, axis=0).clip(1e-30), 1e-8)
+
+    @cached_property
+    def _drifts(self) -> Floats:
+        """From corrections to the change of the whole that they hold, by weighted least squares."""
+        weighed = self.basis.T * self.says
+        return np.linalg.solve(weighed @ self.basis, weighed) / self.sigmas[self.free]
+
     def _common(self, values: Floats) -> float:
         """The likeliest shared offset."""
         offsets, common = values[self.shared], 0.0
         if len(offsets):
-            common, limit = float(np.median(offsets)), OWN_OFFSET**2 * chdtri(1, 1 - BLUNDER)
+            common, variances = float(np.median(offsets)), self.sigmas[self.free][self.shared] ** 2
+            limits = variances * chdtri(1, 1 - BLUNDER)
             for _ in range(5):
-                weights = OWN_OFFSET**-2 / ((offsets - common) ** 2 / limit).clip(1)
+                weights = 1 / variances / ((offsets - common) ** 2 / limits).clip(1)
                 common = weights @ offsets / (weights.sum() + SHARED_OFFSET**-2)
         return common
 
@@ -125,13 +139,17 @@ def prior_for(readings: Readings, points: Floats, axes: str, places: Floats) -> 
     """`places` has the σ of each sensor's place, and 0 for a sensor that is not to change."""
     sigmas = np.zeros((len(readings.sensors), WIDTH))
     reaches = readings.medians(np.linalg.norm(points - readings.origins, axis=1))
+    noises = readings.medians(1 / np.abs(readings.whiteners).max(axis=(1, 2)))
     for index, sensor in enumerate(readings.sensors):
         origins, row = readings.origins[readings.sensor == index], sigmas[index]
         if not (len(origins) and places[index]):
             continue
         own = "xyz" if sensor.camera else sensor.axes or axes
         is_fixed = bool(sensor.mount) if sensor.camera else is_still(origins)
-        row[SHIFT] = [places[index] * (is_fixed and axis in own) for axis in AXES]
+        place = places[index]
+        if sensor.kind == "position":  # As with GPS, its σ may stand for an error that lasts.
+            place = max(place, noises[index])
+        row[SHIFT] = [place * (is_fixed and axis in own) for axis in AXES]
         # Where places are rough, a heading that was aimed at one is too.
         angle = np.clip(places[index] / max(reaches[index], 1e-9), HEADING, 0.3)
         if sensor.camera and not is_fixed:

@@ -107,6 +107,11 @@ class Readings:
             slopes = slopes @ turns.transpose(0, 2, 1)
         return Misses(np.einsum("ijk,ik->ij", self.whiteners, misses), self.whiteners @ slopes)
 
+    def metres_per_sigma(self, misses: Misses) -> Floats:
+        """For each reading, how far the target must move across it to miss by one σ."""
+        slopes = misses.by_point
+        return np.sqrt(self.sizes / np.einsum("ijk,ijk->i", slopes, slopes).clip(1e-30))
+
     def by_corrections(
         self, misses: Misses, points: Floats, velocities: Floats, corrections: Floats
     ) -> Floats:
