@@ -70,3 +70,10 @@ def data_dir() -> Path:
     if not Path(folder).is_dir():
         pytest.fail(f"RDKF_DATA names {folder}, which is not a folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def calibrate(tmp_path, capsys, monkeypatch):
+    from made_up_walks import calibrator  # Not above: NumPy must load after its settings.
+
+    return calibrator(tmp_path, capsys, monkeypatch)

@@ -187,13 +187,14 @@ def _of_turns(result: Calibration, outcome: Outcome) -> list[str]:
 
 
 def _of_a_tie(result: Calibration, outcome: Outcome) -> list[str]:
-    """Two sensors alone, which both had to give way."""
+    """Two like sensors alone, which both had to give way."""
     heard = [k for k, _ in outcome.solution.stated.heard]
     prior = outcome.evidence.prior
     is_shared = (result.changes[prior.free] != 0) & prior.pinned.any(axis=1)
     if (
         len(heard) != 2
         or result.unplaced.any()
+        or outcome.solution.shares[heard].min() < ALIKE**-2
         or len(set(np.nonzero(prior.free)[0][is_shared])) < 2
     ):
         return []

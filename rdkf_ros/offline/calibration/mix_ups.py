@@ -65,6 +65,8 @@ def _usual_mix_ups(task: Task, names: Sequence[str]) -> list[MixUp]:
             gain = np.nansum(after - before)
             if (
                 after[list(mix_up.sensors)].min() >= SOUND
+                # The fix follows a precise sensor, so that one fits whatever is done to it.
+                and (after[before < SOUND] >= SOUND).any()
                 and gain >= GAIN
                 and _moves(task, mended, mix_up)
                 and _is_borne_out(task, mended, mix_up)
