@@ -157,6 +157,20 @@ def test_anonymous_targets(data_dir, name, loss, mota, idf1):
     assert same / rows >= (0.65 if loss else 0.70)
 
 
+def test_too_low_a_sigma_does_not_widen_tracks_into_each_other(data_dir, tmp_path):
+    for name in ("measurements.csv", "truth.csv"):
+        (tmp_path / name).symlink_to(data_dir / "street" / name)
+    text = (data_dir / "street" / "network.yaml").read_text()
+    lower = re.sub(r"sigma: ([\d.]+)", lambda found: f"sigma: {float(found[1]) / 5:g}", text)
+    assert lower != text
+    write(tmp_path, lower, "network.yaml")
+    score = TrackScore()
+    for _, truth, by_node in several(tmp_path)[2]:
+        if truth is not None:
+            score.add(truth, by_node[2])
+    assert mean_over_nodes([score])["mota"] >= 0.78
+
+
 def test_named_robots_are_each_as_the_one_target(data_dir):
     """Without learning, since a sensor learns its noise from all its targets together."""
     network, rows, steps = several(data_dir / "robots_named", learn=False)

@@ -24,8 +24,8 @@ from rdkf_ros.tracking.tracks import CONFIRMED, LEASE, SCORE, Tracks
 COASTING, TENTATIVE_COASTING = 100.0, 1e4
 # A target at rest is predicted with at least this agility: a tenth of the starting acceleration.
 RESTING = 0.01
-# An agility that rises by more than this factor in a step has been too low for about a second.
-SUDDEN = 2.0
+# An agility under CALM that rises by this factor in a step has been too low for about a second.
+CALM, SUDDEN = 0.1, 2.0
 
 
 class Estimates(NamedTuple):
@@ -68,6 +68,7 @@ class Predictor:
         newest, table.agilities = self.pool(own)
         if largest(table.agilities - SUDDEN * before) > 0:
             rises = np.maximum(table.agilities - SUDDEN * np.maximum(before, RESTING), 0.0)
+            rises *= before < CALM
             covariances = covariances + np.multiply.outer(rises, self._seconds_noise)
             traces = covariances.trace(axis1=1, axis2=2)
         np.putmask(table.news_at, newest > table.newest, step)
