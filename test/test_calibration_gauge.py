@@ -1,14 +1,11 @@
 """Whose stated values hold where the readings cannot decide."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from made_up_walks import changed_sensors, keys_of, made_up, rewritten
 from scipy.spatial.distance import pdist
 
 from rdkf_ros.offline.calibration.gauge import shares_of
-from rdkf_ros.sensors.sensor import Sensor
 from rdkf_ros.simulation.miscalibration import miscalibration
 
 
@@ -99,11 +96,8 @@ def test_a_slight_share_of_a_change_is_no_tie(calibrate):
     assert "nothing shows which is right" not in report
 
 
-def test_like_anchors_count_alike_and_a_far_poorer_one_by_its_noise():
-    kinds = ("range", "range", "range", "position")
-    readings = SimpleNamespace(sensors=[Sensor(kind) for kind in kinds])
-    shares = shares_of(readings, np.array([0.1, 0.2, 1.0, 0.2]))
-    assert shares == pytest.approx([1, 1, 0.01, 0.25])
+def test_like_sensors_count_alike_and_a_far_poorer_one_by_its_noise():
+    assert shares_of(np.array([0.1, 0.2, 1.0])) == pytest.approx([1, 1, 0.01])
 
 
 def test_the_network_as_a_whole_stays_where_it_was_stated(calibrate):

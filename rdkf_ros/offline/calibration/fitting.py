@@ -71,7 +71,7 @@ def solve(task: Task, advance: Callable[[], object]) -> Solution | None:
         weighed = used.widened(factors[used.sensor]) if number else loosened(used, task.places)
         fit = Fit(weighed, path, corrections * prior.free)
         noises = used.medians(metres_per_sigma(used, fit)) * factors.clip(1)
-        shares, plain = shares_of(used, noises), prior
+        shares, plain = shares_of(noises), prior
         prior = votes.applied(replace(plain, weight=weight), shares, task.unplaced)
         fit.adjust(prior)
         corrections, points = fit.corrections, fit.points

@@ -13,9 +13,9 @@ from scipy.special import logsumexp, softmax
 from rdkf_ros.common.arrays import Flags, Floats, Ints
 from rdkf_ros.offline.calibration.adjustment import Fit, Linearised
 from rdkf_ros.offline.calibration.prior import SHARED_OFFSET, VALUES, Prior
-from rdkf_ros.offline.calibration.readings import SHIFT, WIDTH, Readings
+from rdkf_ros.offline.calibration.readings import SHIFT, WIDTH
 
-ALIKE = 3.0  # Sensors with a place count alike while their noise is within this factor.
+ALIKE = 3.0  # Sensors count alike while their noise is within this factor.
 NO_SAY = 1e-5  # Not 0: what only this sensor can decide must still be decided.
 # The scatters of stated values that are tried, in units of the prior's σ.
 SCATTERS = np.geomspace(1 / 32, 32, 11)
@@ -41,24 +41,20 @@ class Votes(NamedTuple):
         return replace(prior, sigmas=sigmas, says=says[prior.free].clip(NO_SAY**2))
 
 
-def shares_of(readings: Readings, noises: Floats) -> Floats:
+def shares_of(noises: Floats) -> Floats:
     """Each sensor's weight in a filter, by its noise in metres: with these, the path stays put.
 
-    A tape's error has little to do with a sensor's noise, so among places a plain mean is better.
+    A tape's error has little to do with a sensor's noise, so like sensors count the same.
     """
     ratios = noises / np.nanmin(noises)
-    is_placed = np.isfinite(ratios) & [sensor.kind != "position" for sensor in readings.sensors]
-    if is_placed.any():
-        best = ratios[is_placed].min()
-        ratios[is_placed & (ratios < ALIKE * best)] = best
-    return np.nan_to_num(ratios, nan=1.0) ** -2
+    return np.where(ratios >= ALIKE, ratios, 1.0) ** -2
 
 
 def vote(fit: Fit, prior: Prior, noises: Floats, unplaced: Flags) -> Votes:
     """On whole sensors, and then on each kind of value. `prior` is the one before any vote."""
     linear, (sensor, slot) = Linearised(fit, prior), np.nonzero(prior.free)
     likelihood, distances = _Likelihood.of(linear, prior), _distances(linear)
-    shares, votes = shares_of(fit.readings, noises), Votes.none(len(noises))
+    shares, votes = shares_of(noises), Votes.none(len(noises))
     for slots in (range(WIDTH), *VALUES.values()):
         is_open = ~votes.outvoted[prior.free] & ~(unplaced[sensor] & (slot < SHIFT.stop))
         columns = np.flatnonzero(is_open & np.isin(slot, slots))
