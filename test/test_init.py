@@ -10,7 +10,7 @@ from drafts import PATH, TIMES, WALKS, drafted, noisy, table
 from support import rdkf, write
 
 from rdkf_ros import load_network
-from rdkf_ros.config.noise import estimate_sigma
+from rdkf_ros.config.noise import estimate_acceleration, estimate_sigma
 from rdkf_ros.drafting.draft import Draft, Source
 from rdkf_ros.drafting.text import network_text
 from rdkf_ros.drafting.topics import draft_from
@@ -217,3 +217,13 @@ def test_a_bag_of_a_tf_frame(tmp_path, capsys, data_dir):
     network, _, replay = drafted(capsys, tmp_path, data_dir / "raw_logs" / "tf_example")
     assert all(sensor.tf for sensor in network.sensors.values())
     assert len(load_recording(type(tmp_path)(replay[2]), network).measurements) > 50
+
+
+@pytest.mark.parametrize("gaps", [[0.5], [0.83, 0.17], [3.0]])
+@pytest.mark.parametrize(("acceleration", "sigma"), [(1.0, 0.05), (1.0, 7.0), (0.1, 1.0)])
+def test_uneven_stamps_and_noise_do_not_pass_for_acceleration(gaps, acceleration, sigma):
+    random, times = np.random.default_rng(0), np.resize(gaps, 600).cumsum()
+    fine = np.arange(0, times[-1] + 1, 0.01)
+    path = random.normal(0, 0.1 * acceleration, len(fine)).cumsum().cumsum() * 0.01
+    values = np.interp(times, fine, path) + random.normal(0, sigma, len(times))
+    assert estimate_acceleration(times, values, sigma) == pytest.approx(acceleration, rel=0.4)

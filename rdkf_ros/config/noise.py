@@ -32,19 +32,28 @@ def estimate_sigma(times: Floats, values: Floats) -> float | None:
 
 
 def estimate_acceleration(times: Floats, values: Floats, sigma: float) -> float | None:
-    """The model's `acceleration_noise`, from second differences about a second apart."""
+    """The model's `acceleration_noise`, from second differences about a second apart.
+
+    They are taken further apart while the noise hides the motion.
+    """
     finite = np.isfinite(values)
     times, first = np.unique(times[finite], return_index=True)
-    if len(times) < FEWEST_SAMPLES:
-        return None
-    values, lag = values[finite][first], max(1, round(1 / np.median(np.diff(times))))
-    if len(times) < 2 * lag + FEWEST_SAMPLES:
-        return None
-    spans = times[lag:] - times[:-lag]
-    speeds = (values[lag:] - values[:-lag]) / spans
-    span = float(np.median(spans))
-    variance = spread(speeds[lag:] - speeds[:-lag]) ** 2 - 6 * (sigma / span) ** 2
-    return math.sqrt(max(variance, 0.0) * 1.5 / span)
+    values, apart, found = values[finite][first], 0.95, None
+    while True:
+        later = times.searchsorted(times + apart)  # By time, since stamps may come unevenly.
+        start = np.flatnonzero(np.append(later, len(times))[later] < len(times))
+        if len(start) < FEWEST_SAMPLES:
+            return found
+        rows = np.array([start, later[start], later[later[start]]])
+        spans = np.diff(times[rows], axis=0)
+        changes = np.diff(np.diff(values[rows], axis=0) / spans, axis=0)[0]
+        span = float(np.median(spans))
+        noise = 6 * (sigma / span) ** 2
+        motion = spread(changes) ** 2 - noise
+        found = math.sqrt(max(motion, 0.0) * 1.5 / span)
+        if motion >= noise:
+            return found
+        apart = 1.9 * span
 
 
 def _tame_spread(errors: Floats) -> float:
