@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -36,10 +37,11 @@ def network_file(folder, names, head=""):
     return path
 
 
-def guest(folder, number):
-    return NodeFilter(
-        load_network(network_file(folder, [f"g{number}"], SOON_FORGOTTEN)), f"g{number}"
-    )
+def guest(folder, number, like):
+    """It shares the model and a sensor of `like`, or its own caches would count as the hosts'."""
+    network = load_network(network_file(folder, [f"g{number}"], SOON_FORGOTTEN))
+    node = replace(network.nodes[0], sensor=like.nodes[0].sensor)
+    return NodeFilter(replace(network, model=like.model, nodes=(node,)), node.name)
 
 
 def memory(folder, joins):
@@ -47,7 +49,7 @@ def memory(folder, joins):
     network = load_network(network_file(folder, "ab", SOON_FORGOTTEN))
     hosts, random, shown = [NodeFilter(network, name) for name in "ab"], np.random.default_rng(0), 0
     for number in range(joins):
-        nodes = [*hosts, guest(folder, number)]
+        nodes = [*hosts, guest(folder, number, network)]
         for step in range(10 * number, 10 * number + 10):
             for node, x in zip(nodes, (0, 0, 10 + 5 * (number % 9)), strict=True):
                 node.add_measurement(step / 10, random.normal((x, 1), 0.05))
@@ -120,9 +122,10 @@ def churn(folder, observer, hosts, joins, together=10):
     while hosts:
         hosts[-1].terminate()
         hosts.pop().wait()
-    hosts.append(host(network_file(folder, "ab", SOON_FORGOTTEN), "ab"))
+    network = load_network(path := network_file(folder, "ab", SOON_FORGOTTEN))
+    hosts.append(host(path, "ab"))
     for first in range(0, joins, together):
-        nodes = [guest(folder, number) for number in range(first, first + together)]
+        nodes = [guest(folder, number, network) for number in range(first, first + together)]
         topics = [observer.node.create_publisher(Packet, f"/{n.name}/packets", 5) for n in nodes]
         assert observer.wait(60, lambda: all(t.get_subscription_count() == 2 for t in topics))  # noqa: B023
         while nodes[-1].name not in observer.reports.get("a", {}).get("guests", ""):
