@@ -117,6 +117,16 @@ def test_a_fast_target_seen_late_does_not_lag(rig):
     )
 
 
+def test_a_calibration_corrects_each_measurement(rig):
+    start(rig, camera=f"sigma: 0.05, offset: [1, 2], turn: {QUARTER}, lag: 0.3")
+    publish = rig.sensor("camera")
+    for step in range(100, 112):
+        earlier = step / 10 - 0.3
+        publish(point(100 * step, 3 + 1, -2 * earlier + 2))  # The target is at (2 t, 3).
+        rig.step(step)
+    assert place(rig.estimate("camera", 111)) == pytest.approx([2 * 11.1, 3], abs=0.05)
+
+
 def test_zero_duplicate_future_and_old_stamps(rig):
     start(rig, camera="sigma: 0.1")
     publish = rig.sensor("camera")
