@@ -98,7 +98,8 @@ class AnonymousAssociator:
             self._rays.begin(node, seen.take(left), pace, step)
         elif len(left):
             self._tentative.begin(seen.take(left), is_awake, pace, step)
-        corrector.monitors.note(seen.nodes, outcomes, misses, surprises, seen.variances, step)
+        found = misses, surprises, seen.variances, seen.ages
+        corrector.monitors.note(seen.nodes, outcomes, *found, step)
         return [(k, _REFUSALS[code]) for k, code in enumerate(outcomes.tolist()) if code]
 
     def _is_steady(self, is_awake: Flags, hits: Ints, pace: Pace) -> Flags:

@@ -70,7 +70,7 @@ class NamedAssociator:
                 if outcomes[k] != outcome.USED:
                     refused[places[k]] = _refusal(one, trial)
             self._rivals.births.commit(table, step)
-        found = trials.misses, trials.surprises, seen.variances
+        found = trials.misses, trials.surprises, seen.variances, seen.ages
         corrector.monitors.note(seen.nodes, outcomes, *found, step)
         return list(refused.items())
 
@@ -89,7 +89,7 @@ class NamedAssociator:
             some = seen.take(list(refused))
             codes, unknown = np.full(len(refused), outcome.PLACEHOLDER), np.nan * some.variances
             self._corrector.monitors.note(
-                some.nodes, codes, some.values, unknown, some.variances, step
+                some.nodes, codes, some.values, unknown, some.variances, some.ages, step
             )
         if len(seen.items) > 1 and len(set(listed := rows.tolist())) < len(rows):
             taken = set()

@@ -78,7 +78,8 @@ class PaperFilters:
             )
             pairs.means[here], pairs.information[here], surprises = steps.correct(*terms)
             found = terms.innovations, surprises, 1 / terms.weights[0, 0, :1]
-            self.monitors.note(self._nodes[here], _USED, *found, self.step)
+            ages = np.array([self.step - measurement.time_ns / network.model.period_ns])
+            self.monitors.note(self._nodes[here], _USED, *found, ages, self.step)
         return []
 
     def correct_all(self, nodes: Ints, values: Floats, matrices: Floats, weights: Floats) -> None:

@@ -23,20 +23,22 @@ SENSOR_SIGMAS = 3.0
 FEWEST, SHORTEST_SECONDS = 10, 2.0
 # A sensor is often refused when this share of its recent measurements are outliers.
 OFTEN = 0.25
+# Over more seconds than this, the target's own motion may be most of a late measurement's miss.
+LATE_SECONDS = 1.0
 
 # What becomes of a measurement.
 USED, OUTLIER, PLACEHOLDER, NO_FIX, OUTVOTED, UNCONFIRMED = range(6)
 # A sensor's state: sums in which the past fades, first of each outcome and then of the misses of
 # those that were used, and sums over all time.
 _COUNT, _SQUARES, _SCALES, _RECENT = range(6, 10)
-_USED, _REFUSED, _FIRST, _LAST, _VARIANCE = range(12, 17)
+_USED, _REFUSED, _FIRST, _LAST, _VARIANCE, _AGE = range(12, 18)
 # For the used and for the refused, how many had an estimate to miss, then the sum of their misses.
-_USED_MISSES, _REFUSED_MISSES, _WIDTH = 17, 21, 25
+_USED_MISSES, _REFUSED_MISSES, _WIDTH = 18, 22, 26
 
 _CURE = "check the sensor, its pose and its `sigma`"
 _CALIBRATE = "`rdkf calibrate` finds its offset, place and lag from a recording"
 _CAUSES = {
-    OUTLIER: f"they miss the track; {_CURE}",
+    OUTLIER: "they miss the track",
     PLACEHOLDER: "they are exact zeros, as a driver gives when it sees nothing",
     NO_FIX: "alone they do not locate the target, and too few other sensors see it",
 }
@@ -50,6 +52,8 @@ def _note(
     misses: Floats,
     surprises: Floats,
     variances: Floats,
+    ages: Floats,
+    period: float,
     time: float,
 ) -> None:
     for k in range(len(nodes)):
@@ -64,7 +68,7 @@ def _note(
         if outcomes[k] == USED:  # A wait that has ended in a fix was no fault.
             state[NO_FIX] = 0.0
         state[_USED if outcomes[k] == USED else _REFUSED] += 1
-        state[_LAST], state[_VARIANCE] = time, variances[k]
+        state[_LAST], state[_VARIANCE], state[_AGE] = time, variances[k], ages[k] * period
         if not surprises[k] >= 0:
             continue
         misses_at = _USED_MISSES if outcomes[k] == USED else _REFUSED_MISSES
@@ -126,22 +130,33 @@ class SensorMonitor:
             )
             return Kind.OUTVOTED, text
         if (share := 1 - state[USED] / total) > 0.5:
-            cause = _CAUSES[max(_CAUSES, key=state.__getitem__)]
+            commonest = max(_CAUSES, key=state.__getitem__)
+            cause = _CAUSES[commonest]
             text = f"{name} is mostly refused ({share:.0%} of its recent measurements): {cause}"
-            return Kind.REFUSED, text
+            return Kind.REFUSED, self._advise(text, _CURE) if commonest == OUTLIER else text
         if state[_LAST] - state[_FIRST] < 2 * SHORTEST_SECONDS:  # A first fix may be settling.
             return None
         if self._is_jittery:
             return Kind.NOISY, self._noisy("scatter")
         if (share := state[OUTLIER] / total) > OFTEN:
-            text = f"{name} is often refused ({share:.0%} of its recent measurements); {_CURE}"
-            return Kind.REFUSED, text
+            text = f"{name} is often refused ({share:.0%} of its recent measurements)"
+            return Kind.REFUSED, self._advise(text, _CURE)
         if offset := self._steady_offset():
             text = f"{name} is steadily off, by {offset:.3g} {self.unit} from the estimate"
-            return Kind.OFF, f"{text}; {_CALIBRATE}"
+            return Kind.OFF, self._advise(text, _CALIBRATE)
         if self.noise_factor > SENSOR_SIGMAS:
-            return Kind.NOISY, self._noisy("miss the estimate")
+            return Kind.NOISY, self._advise(self._noisy("miss the estimate"))
         return None
+
+    def _advise(self, finding: str, cure: str = "") -> str:
+        """For a finding that rests on the misses, which need not be a late sensor's fault."""
+        if (age := self._state[_AGE]) > LATE_SECONDS:
+            cure = (
+                f"its measurements are {age:.1f} s old when they are used, so the sensor may be "
+                "sound, and the cause the target's motion since then. `rdkf replay` of a recording "
+                "uses them at their stamps, and can tell"
+            )
+        return f"{finding}; {cure}" if cure else finding
 
     def _noisy(self, verb: str) -> str:
         return (
@@ -180,11 +195,13 @@ class Monitors:
         misses: Floats,
         surprises: Floats,
         variances: Floats,
+        ages: Floats,
         step: int,
     ) -> None:
-        """A surprise is NaN where there was no estimate to miss."""
+        """A surprise is NaN where there was no estimate to miss. `ages` are in steps."""
+        period = self._network.period
         _note(
-            self._states, nodes, outcomes, misses, surprises, variances, step * self._network.period
+            self._states, nodes, outcomes, misses, surprises, variances, ages, period, step * period
         )
 
     def take_over(self, old: "Monitors") -> None:
@@ -209,7 +226,7 @@ class Monitors:
 @cache
 def warm_up() -> None:
     first, ones = np.zeros(1, np.int64), np.ones(1)
-    _note(np.zeros((1, _WIDTH)), first, first, np.ones((1, 1)), ones, ones, 0.0)
+    _note(np.zeros((1, _WIDTH)), first, first, np.ones((1, 1)), ones, ones, ones, 1.0, 0.0)
 
 
 def unit_of(sensor: Sensor) -> str:
