@@ -148,7 +148,9 @@ def run_apart(network, rows, path=None, *, until=None, reaches=None, starts=(), 
         due[round(row[0] / network.period)].append(row)
     last = max(due) if until is None else round(until / network.period)
     times = [round(step * network.period, 9) for step in range(last + 1)]
-    result = SimpleNamespace(nodes=nodes, pairs=[], tracks=[], estimates=[])
+    result = SimpleNamespace(
+        nodes=nodes, pairs=[], tracks=[], estimates=[], warned=defaultdict(set)
+    )
     result.means = np.full((len(times), len(nodes), network.model.size), np.nan)
     for step, now in enumerate(times):
         nodes |= {name: NodeFilter(network, name) for time, name in starts if time == now}
@@ -163,6 +165,7 @@ def run_apart(network, rows, path=None, *, until=None, reaches=None, starts=(), 
                     node.add_pair(arriving[sender])
             if estimate := node.finish_step():
                 result.means[step, row] = estimate.mean
+            result.warned[name].update(node.warnings())
         result.estimates.append([next(iter(node.tracks()), None) for node in nodes.values()])
         result.tracks.append([positions_of(node, network) for node in nodes.values()])
     result.sent = np.array([[name in pairs for name in nodes] for pairs in result.pairs])

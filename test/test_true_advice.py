@@ -1,5 +1,7 @@
 """A warning names the real cause, or says that it cannot tell."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import (
@@ -10,6 +12,7 @@ from support import (
     ring,
     rms,
     run,
+    run_apart,
     seconds,
     sense,
     spoil,
@@ -136,36 +139,25 @@ def test_a_stated_lag_does_not_make_a_stamp_untimely(tmp_path, lag, ahead):
     assert f"less the sensor's `lag` of {lag} s" in node.take_refusals()[0].detail
 
 
-def warnings_of_a_late_sensor(tmp_path, lag, offset):
-    """It has a prompt neighbour, and the target keeps turning."""
-    nodes = "".join(
-        f"  {name}: {{hears: all, sensor: {{sigma: 0.05, lag: {late}}}}}\n"
-        for name, late in (("prompt", 0), ("late", lag))
-    )
-    network = load_network(write(tmp_path, f"period: 0.1\nmodel: {{axes: xy}}\nnodes:\n{nodes}"))
-    prompt, late = (NodeFilter(network, name) for name in network.names)
-    random, heard = np.random.default_rng(0), set()
-    for time in 100 + np.arange(400) / 10:
-        prompt.add_measurement(time, random.normal(walk(time)[:2], 0.05))
-        late.add_measurement(time, random.normal(walk(time - lag)[:2] + offset, 0.05))
-        pairs = prompt.begin_step(time), late.begin_step(time)
-        for node, pair in zip((late, prompt), pairs, strict=True):
-            if pair:
-                node.add_pair(pair)
-            node.finish_step()
-        heard |= {text for text in late.warnings() if text.startswith("late is")}
-    return heard
+def warnings_of_a_late_sensor(lag, offset):
+    """It is n1. Its neighbour is prompt, and the target keeps turning."""
+    network = ring(camera(sigma=0.05), replace(camera(sigma=0.05), lag=lag))
+    times = seconds(10, 50)
+    rows = sense(network, walk, times, only=["n0"])
+    rows += sense(network, lambda time: walk(time - lag) + offset, times, only=["n1"])
+    heard = run_apart(network, rows).warned
+    return {text for text in heard["n1"] if text.startswith("n1 is")}
 
 
-def test_the_motion_since_a_late_stamp_is_not_blamed_on_the_sensor(tmp_path):
-    warnings = warnings_of_a_late_sensor(tmp_path, lag=10, offset=0)
+def test_the_motion_since_a_late_stamp_is_not_blamed_on_the_sensor():
+    warnings = warnings_of_a_late_sensor(lag=10, offset=0)
     assert warnings
     for text in warnings:
         assert "10.0 s old" in text
         assert "calibrate" not in text
 
 
-def test_a_sensor_that_is_a_little_late_is_still_sent_to_calibration(tmp_path):
-    warnings = warnings_of_a_late_sensor(tmp_path, lag=0.2, offset=0.15)
+def test_a_sensor_that_is_a_little_late_is_still_sent_to_calibration():
+    warnings = warnings_of_a_late_sensor(lag=0.2, offset=0.15)
     assert any("rdkf calibrate" in text for text in warnings)
     assert not any("s old" in text for text in warnings)
