@@ -100,7 +100,7 @@ def _demo(parser: Parser) -> None:
 def _init(parser: Parser) -> None:
     recorded = f"{INPUTS}; without any, the topics that are live now"
     parser.add_argument("recording", type=Path, nargs="*", metavar="RECORDING", help=recorded)
-    listen = "seconds to listen to the live topics (default: %(default)s)"
+    listen = "seconds to listen to the live topics, once they are found (default: %(default)s)"
     parser.add_argument(
         "--duration", type=_between(float, 0, 3600), default=5, metavar="S", help=listen
     )

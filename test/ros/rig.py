@@ -108,6 +108,12 @@ class Rig:
         self.watch(process, *(f"{namespace}/{name}".lstrip("/") for name in nodes))
         return process
 
+    def start_init(self, seconds):
+        """Returns the process of a live `rdkf init`, and the file that it prints to."""
+        path = self.folder / "drafted.yaml"
+        command = sys.executable, "-m", "rdkf_ros", "init", "--duration", seconds
+        return self.spawn("sh", "-c", 'exec "$@" > "$0"', path, *command), path
+
     def watch(self, process, *names):
         for name in names:
             self.hosted[name] = process

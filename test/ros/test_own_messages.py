@@ -1,6 +1,5 @@
 """Drivers' own messages, cameras and namespaced tf, over real DDS."""
 
-import sys
 from importlib.util import find_spec
 
 import pytest
@@ -43,9 +42,7 @@ def mount(rig, topic, child, x, z=0.0):
 
 
 def live_draft(rig, publish):
-    path = rig.folder / "drafted.yaml"
-    command = "sh", "-c", 'exec "$@" > "$0"', path, sys.executable, "-m", "rdkf_ros", "init"
-    process = rig.spawn(*command, "--duration", 2.5)
+    process, path = rig.start_init(2.5)
     timer = rig.node.create_timer(0.05, publish)
     rig.until(lambda: process.poll() is not None)
     timer.cancel()

@@ -18,6 +18,8 @@ from rdkf_ros.sensors.tf_topics import is_static, namespace_of
 
 QUEUE = 100
 LOOK_EVERY = 0.2  # Seconds between looks for new topics.
+# Fast DDS may show a running publisher only at its next announcement, and those come every 3 s.
+DISCOVERY_SECONDS = 4.0
 MOST_MESSAGES = 200_000
 
 
@@ -30,12 +32,14 @@ class Listener:
         self.warnings: list[str] = []
 
     def listen(self, seconds: float, ros_arguments: Sequence[str]) -> None:
+        """Each topic that was there at the start is heard for `seconds`, once it is discovered."""
         with ros_session(ros_arguments) as executor:
             name = f"rdkf_init_{os.getpid()}"
             node = Node(name, enable_rosout=False, start_parameter_services=False)
             executor.add_node(node)
             known, awaited = {"/rosout", "/parameter_events"}, set()
-            end, next_look = time.monotonic() + seconds, 0.0
+            start, next_look = time.monotonic(), 0.0
+            end = start + max(seconds, DISCOVERY_SECONDS)
             while (now := time.monotonic()) < end:
                 if now >= next_look:
                     next_look = now + LOOK_EVERY
@@ -44,6 +48,7 @@ class Listener:
                             known.add(topic)
                             if self._subscribe(node, topic, offers[0]):
                                 awaited.add(topic)
+                                end = max(end, min(now, start + DISCOVERY_SECONDS) + seconds)
                 executor.spin_once(timeout_sec=LOOK_EVERY)
             executor.remove_node(node)
             node.destroy_node()
