@@ -18,9 +18,11 @@ from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from support import write
 
+from rdkf_ros import load_network
 from rdkf_ros.ros.starting.plan import Process
 from rdkf_ros.sensors.messages import stamp_ns
 
+RDKF = sys.executable, "-m", "rdkf_ros"
 MS = 1_000_000
 # A neighbour gets a mean to a hundredth of its σ, which is 0.1 m in `PAIR`.
 ROUNDING = 1e-3
@@ -108,11 +110,16 @@ class Rig:
         self.watch(process, *(f"{namespace}/{name}".lstrip("/") for name in nodes))
         return process
 
-    def start_init(self, seconds):
-        """Returns the process of a live `rdkf init`, and the file that it prints to."""
+    def live_draft(self, seconds, publish=lambda: None, every=0.05):
+        """The network that `rdkf init` drafts from the live topics, and its text."""
         path = self.folder / "drafted.yaml"
-        command = sys.executable, "-m", "rdkf_ros", "init", "--duration", seconds
-        return self.spawn("sh", "-c", 'exec "$@" > "$0"', path, *command), path
+        command = *RDKF, "init", "--duration", seconds
+        process = self.spawn("sh", "-c", 'exec "$@" > "$0"', path, *command)
+        timer = self.node.create_timer(every, publish)
+        self.until(lambda: process.poll() is not None)
+        timer.cancel()
+        assert process.returncode == 0, self.log()
+        return load_network(path), path.read_text()
 
     def watch(self, process, *names):
         for name in names:

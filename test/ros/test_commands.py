@@ -4,14 +4,12 @@ import importlib.util
 import os
 import shutil
 import signal
-import sys
 
 import pytest
 from nav_msgs.msg import Odometry
-from rig import point
+from rig import RDKF, point
 from support import PAIR, ROOT, living_in_group, write
 
-RDKF = sys.executable, "-m", "rdkf_ros"
 needs_launch = pytest.mark.skipif(
     importlib.util.find_spec("launch_ros") is None, reason="launch_ros is not installed"
 )

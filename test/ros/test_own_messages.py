@@ -9,8 +9,6 @@ from rig import point, stamp
 from sensor_msgs.msg import CameraInfo, JointState
 from std_msgs.msg import Float32MultiArray
 
-from rdkf_ros import load_network
-
 HEAD = "period: 0.1\nmodel: {axes: xy, acceleration_noise: 0.5}\n"
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -39,15 +37,6 @@ def mount(rig, topic, child, x, z=0.0):
     if z:  # It looks straight down.
         link.transform.rotation.x, link.transform.rotation.w = 1.0, 0.0
     rig.node.create_publisher(TFMessage, topic, LATCHED).publish(TFMessage(transforms=[link]))
-
-
-def live_draft(rig, publish):
-    process, path = rig.start_init(2.5)
-    timer = rig.node.create_timer(0.05, publish)
-    rig.until(lambda: process.poll() is not None)
-    timer.cancel()
-    assert process.returncode == 0, rig.log()
-    return load_network(path), path.read_text()
 
 
 def test_fields_read_a_type_that_no_sensor_knows(rig):
@@ -102,7 +91,7 @@ def test_init_drafts_a_live_camera_and_tries_it(rig):
         message.header.stamp = rig.node.get_clock().now().to_msg()
         publisher.publish(message)
 
-    network, text = live_draft(rig, publish)
+    network, text = rig.live_draft(2.5, publish)
     (camera,) = network.sensors.values()
     assert (camera.field_of_view.origin.tolist(), camera.camera.lens.fx) == ([1, 0, 5], 400)
     assert ("In a trial" in text, "TO DO" in text) == (True, False)
@@ -110,6 +99,8 @@ def test_init_drafts_a_live_camera_and_tries_it(rig):
 
 def test_init_proposes_the_fields_of_a_live_topic(rig):
     publisher = rig.node.create_publisher(Float32MultiArray, "/uwb/ranges", 10)
-    network, _ = live_draft(rig, lambda: publisher.publish(Float32MultiArray(data=[1.5, 2.5, 3.5])))
+    network, _ = rig.live_draft(
+        2.5, lambda: publisher.publish(Float32MultiArray(data=[1.5, 2.5, 3.5]))
+    )
     paths = [sensor.fields["range"].path for sensor in network.sensors.values()]
     assert paths == ["data[0]", "data[1]", "data[2]"]
